@@ -1,0 +1,1 @@
+//! The board's top level: the serial protocol around a program.

@@ -1,0 +1,1 @@
+//! The SIC soft core.

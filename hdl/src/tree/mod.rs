@@ -1,0 +1,1 @@
+//! Tree tokens in hardware.

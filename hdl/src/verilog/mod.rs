@@ -1,0 +1,1 @@
+//! A netlist as Verilog, through rust-hdl.

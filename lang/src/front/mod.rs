@@ -1,0 +1,1 @@
+//! Reading, parsing and typing a source file.

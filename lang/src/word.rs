@@ -1,0 +1,182 @@
+//! Words, their operators and the ways in which a run can end. Every machine in software computes through here.
+
+use std::fmt;
+
+/// The number of bits in a `nat`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Width(u32);
+
+impl Width {
+    pub const MIN: u32 = 2;
+    pub const MAX: u32 = 64;
+
+    pub fn new(bits: u32) -> Option<Self> {
+        (Self::MIN..=Self::MAX).contains(&bits).then_some(Self(bits))
+    }
+
+    pub fn bits(self) -> u32 {
+        self.0
+    }
+
+    pub fn largest(self) -> u64 {
+        mask(self.0)
+    }
+}
+
+impl Default for Width {
+    fn default() -> Self {
+        Self(32)
+    }
+}
+
+/// The lowest `bits` bits, for 0 to 64 of them.
+pub fn mask(bits: u32) -> u64 {
+    u64::MAX.checked_shr(64 - bits).unwrap_or(0)
+}
+
+/// How many bits hold every number up to `largest`: at least one.
+pub fn bits_for(largest: u64) -> u32 {
+    (64 - largest.leading_zeros()).max(1)
+}
+
+/// Why a run gave no value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Fault {
+    Overflow,
+    DivideByZero,
+    StackOverflow,
+    HeapOverflow,
+    Timeout,
+}
+
+/// A boolean value is 0 or 1.
+pub type Outcome = Result<u64, Fault>;
+
+impl Fault {
+    pub const ALL: [Self; 5] =
+        [Self::Overflow, Self::DivideByZero, Self::StackOverflow, Self::HeapOverflow, Self::Timeout];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Overflow => "overflow",
+            Self::DivideByZero => "divide-by-zero",
+            Self::StackOverflow => "stack-overflow",
+            Self::HeapOverflow => "heap-overflow",
+            Self::Timeout => "timeout",
+        }
+    }
+
+    pub fn from_name(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|fault| fault.name() == name)
+    }
+
+    /// The number on a module's `out_status`. Hardware never reports `Timeout`.
+    pub fn status(self) -> u64 {
+        self as u64 + 1
+    }
+
+    pub fn from_status(status: u64) -> Option<Self> {
+        Self::ALL.into_iter().find(|fault| fault.status() == status)
+    }
+
+    /// Whether the machine ran out of something, which says nothing about the program's meaning.
+    pub fn is_exhaustion(self) -> bool {
+        !matches!(self, Self::Overflow | Self::DivideByZero)
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Op {
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Rem,
+    WrapAdd,
+    WrapSub,
+    WrapMul,
+    And,
+    Or,
+    Xor,
+    Shl,
+    Shr,
+    Eq,
+    Ne,
+    Lt,
+    Le,
+    Gt,
+    Ge,
+}
+
+impl Op {
+    pub const ALL: [Self; 19] = {
+        use Op::*;
+        [Add, Sub, Mul, Div, Rem, WrapAdd, WrapSub, WrapMul, And, Or, Xor, Shl, Shr, Eq, Ne, Lt, Le, Gt, Ge]
+    };
+
+    pub fn apply(self, width: Width, a: u64, b: u64) -> Outcome {
+        let largest = width.largest();
+        let fitting = |result: Option<u64>| result.filter(|&n| n <= largest).ok_or(Fault::Overflow);
+        let in_word = b < u64::from(width.bits());
+        Ok(match self {
+            Self::Add => fitting(a.checked_add(b))?,
+            Self::Sub => a.saturating_sub(b),
+            Self::Mul => fitting(a.checked_mul(b))?,
+            Self::Div => a.checked_div(b).ok_or(Fault::DivideByZero)?,
+            Self::Rem => a.checked_rem(b).ok_or(Fault::DivideByZero)?,
+            Self::WrapAdd => a.wrapping_add(b) & largest,
+            Self::WrapSub => a.wrapping_sub(b) & largest,
+            Self::WrapMul => a.wrapping_mul(b) & largest,
+            Self::And => a & b,
+            Self::Or => a | b,
+            Self::Xor => a ^ b,
+            Self::Shl if in_word => (a << b) & largest,
+            Self::Shr if in_word => a >> b,
+            Self::Shl | Self::Shr => 0,
+            Self::Eq => u64::from(a == b),
+            Self::Ne => u64::from(a != b),
+            Self::Lt => u64::from(a < b),
+            Self::Le => u64::from(a <= b),
+            Self::Gt => u64::from(a > b),
+            Self::Ge => u64::from(a >= b),
+        })
+    }
+
+    pub fn symbol(self) -> &'static str {
+        match self {
+            Self::Add => "+",
+            Self::Sub => "-",
+            Self::Mul => "*",
+            Self::Div => "/",
+            Self::Rem => "%",
+            Self::WrapAdd => "+%",
+            Self::WrapSub => "-%",
+            Self::WrapMul => "*%",
+            Self::And => "&",
+            Self::Or => "|",
+            Self::Xor => "^",
+            Self::Shl => "<<",
+            Self::Shr => ">>",
+            Self::Eq => "==",
+            Self::Ne => "!=",
+            Self::Lt => "<",
+            Self::Le => "<=",
+            Self::Gt => ">",
+            Self::Ge => ">=",
+        }
+    }
+
+    pub fn is_comparison(self) -> bool {
+        matches!(self, Self::Eq | Self::Ne | Self::Lt | Self::Le | Self::Gt | Self::Ge)
+    }
+
+    pub fn can_fault(self) -> bool {
+        matches!(self, Self::Add | Self::Mul | Self::Div | Self::Rem)
+    }
+}

@@ -1,0 +1,1 @@
+//! Abstract machines that pass a token.

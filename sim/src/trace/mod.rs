@@ -1,0 +1,1 @@
+//! A run of the token as a web page.

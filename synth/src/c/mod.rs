@@ -1,0 +1,1 @@
+//! SIC machines as C, for one process or for MPI.

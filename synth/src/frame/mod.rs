@@ -1,0 +1,1 @@
+//! A net as SIC code on frame tokens.

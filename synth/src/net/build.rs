@@ -1,0 +1,1 @@
+//! A core term as a net.

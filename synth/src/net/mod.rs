@@ -1,0 +1,117 @@
+//! Geometry of Interaction nets.
+//!
+//! An edge is a bundle: one two-way wire for each `nat` or `bool` in its type. It points from the component that
+//! asks for a term's value to the one that supplies it. So a component has one incoming edge, but for a contraction
+//! with two, and numbered outgoing edges.
+//!
+//! Invariants:
+//! - `If` and `Strict` are at ground type.
+//! - Every edge has the ports that `Kind` lists, but for weakening: an unused variable has no edge.
+//! - Edges enter and leave a box only through its doors.
+//! - All the doors of a box are on one node.
+
+mod build;
+mod print;
+mod verify;
+
+use cranelift_entity::PrimaryMap;
+use goi_lang::{ExternId, Interface, NodeId, Op, Span, TypeId, Types, entity};
+use petgraph::Direction;
+use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::visit::EdgeRef;
+
+pub type ComponentId = NodeIndex;
+
+entity!(BoxId, "box");
+
+/// `asks` lists the outgoing edges in order.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// Where the first question comes from. Asks: the program.
+    Root,
+    /// Supplies a parameter of `main`, under any index.
+    Input(usize),
+    Word(u64),
+    /// Asks: the left operand, unboxed; then the principal door of the right one, with the left value as the index.
+    Op(Op),
+    /// Asks: the condition, the branch for nonzero, the branch for zero. None is boxed.
+    If,
+    /// `let !`. Asks: the value, unboxed; then the principal door of the body's box, with the value as the index.
+    Strict,
+    /// Supplies the variable of a `let !` from the index of its box. It stands just outside an auxiliary door of the
+    /// box, with no comultiplication between them.
+    Value {
+        of: BoxId,
+        name: String,
+    },
+    /// Asks: each argument, which is the principal door of a box.
+    Extern(ExternId),
+    /// Only joins bundles. Asks: the body. The variable's uses arrive on incoming port 1.
+    Lambda {
+        name: String,
+    },
+    /// Only splits a bundle. Asks: the function, the principal door of the argument's box.
+    Apply,
+    /// A use of a variable. Asks: the variable.
+    Dereliction,
+    /// Follows an auxiliary door. Asks: the variable.
+    Comultiplication,
+    /// Joins the uses on incoming ports 0 and 1. Asks: the variable.
+    Contraction,
+    /// The way into a box. Asks: its content. A `let rec` variable is supplied straight by such a door.
+    Door(BoxId),
+    /// The way out of a box to one free variable. Asks: the variable.
+    AuxiliaryDoor(BoxId),
+}
+
+#[derive(Clone, Debug)]
+pub struct Component {
+    pub kind: Kind,
+    pub node: NodeId,
+    /// The innermost box around it. A door stands in the box around its own.
+    pub inside: Option<BoxId>,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Bundle {
+    pub ty: TypeId,
+    /// Its place among the asker's outgoing edges.
+    pub from_port: u32,
+    /// Its place among the supplier's incoming edges.
+    pub to_port: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct BoxInfo {
+    pub door: ComponentId,
+    pub parent: Option<BoxId>,
+    /// The variable that it defines, if it is the value of a `let` or `let rec`.
+    pub name: Option<String>,
+    pub recursive: bool,
+    /// The type of its content.
+    pub ty: TypeId,
+}
+
+#[derive(Clone, Debug)]
+pub struct Net {
+    pub interface: Interface,
+    pub types: Types,
+    pub graph: DiGraph<Component, Bundle>,
+    pub boxes: PrimaryMap<BoxId, BoxInfo>,
+    pub root: ComponentId,
+}
+
+impl Net {
+    /// Who supplies `asker`'s outgoing port, and over which bundle.
+    pub fn supplier(&self, asker: ComponentId, port: u32) -> Option<(ComponentId, Bundle)> {
+        let mut edges = self.graph.edges_directed(asker, Direction::Outgoing);
+        edges.find(|edge| edge.weight().from_port == port).map(|edge| (edge.target(), *edge.weight()))
+    }
+
+    /// Who asks on `supplier`'s incoming port, and over which bundle.
+    pub fn asker(&self, supplier: ComponentId, port: u32) -> Option<(ComponentId, Bundle)> {
+        let mut edges = self.graph.edges_directed(supplier, Direction::Incoming);
+        edges.find(|edge| edge.weight().to_port == port).map(|edge| (edge.source(), *edge.weight()))
+    }
+}

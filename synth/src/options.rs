@@ -1,0 +1,71 @@
+//! The choices that shape a machine.
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Tokens {
+    #[default]
+    Frame,
+    Tree,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Arch {
+    #[default]
+    Circuit,
+    Cores,
+}
+
+/// What a device offers. With the program and the options, it decides the machine.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Device {
+    pub ram_blocks: u32,
+    /// Data bits in one block, parity bits aside.
+    pub ram_block_bits: u32,
+    /// The widest and the narrowest word of one block.
+    pub ram_widest: u32,
+    pub ram_narrowest: u32,
+    /// Single-port blocks of 16K × 16 bits.
+    pub spram_blocks: u32,
+    /// Multipliers of at least 16 × 16 bits that synthesis can infer.
+    pub multipliers: u32,
+}
+
+impl Device {
+    pub const UP5K: Self = Self {
+        ram_blocks: 30,
+        ram_block_bits: 4096,
+        ram_widest: 16,
+        ram_narrowest: 2,
+        spram_blocks: 4,
+        multipliers: 8,
+    };
+
+    /// How many blocks a memory of this shape takes.
+    pub fn ram_blocks_for(&self, bits: u32, depth: u32) -> u32 {
+        let shapes = std::iter::successors(Some(self.ram_widest), |wide| Some(wide / 2));
+        shapes
+            .take_while(|&wide| wide >= self.ram_narrowest.max(1))
+            .map(|wide| bits.div_ceil(wide).saturating_mul(depth.div_ceil(self.ram_block_bits / wide)))
+            .min()
+            .unwrap_or(u32::MAX)
+    }
+
+    pub fn spram_blocks_for(&self, bits: u32, depth: u32) -> u32 {
+        bits.div_ceil(16).saturating_mul(depth.div_ceil(1 << 14))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Hardware {
+    pub arch: Arch,
+    pub device: Device,
+    /// Words in each stack; `None` sizes them from the device.
+    pub stack: Option<u32>,
+    /// Cells in each tree-token heap; `None` sizes them from the device.
+    pub heap: Option<u32>,
+}
+
+impl Default for Hardware {
+    fn default() -> Self {
+        Self { arch: Arch::default(), device: Device::UP5K, stack: None, heap: None }
+    }
+}

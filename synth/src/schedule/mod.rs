@@ -1,0 +1,1 @@
+//! Frame-token SIC as states and registers.

@@ -1,0 +1,1 @@
+//! Combining machines (thesis 3.3).

@@ -14,6 +14,8 @@ mod build;
 mod print;
 mod verify;
 
+pub use build::{MAX_COMPONENTS, TooLarge};
+
 use cranelift_entity::PrimaryMap;
 use goi_lang::{ExternId, Interface, NodeId, Op, Span, TypeId, Types, entity};
 use petgraph::Direction;
@@ -113,5 +115,19 @@ impl Net {
     pub fn asker(&self, supplier: ComponentId, port: u32) -> Option<(ComponentId, Bundle)> {
         let mut edges = self.graph.edges_directed(supplier, Direction::Incoming);
         edges.find(|edge| edge.weight().to_port == port).map(|edge| (edge.source(), *edge.weight()))
+    }
+}
+
+impl Kind {
+    /// How many outgoing ports it has.
+    pub fn asks(&self, interface: &Interface) -> usize {
+        match self {
+            Self::Input(_) | Self::Word(_) | Self::Value { .. } => 0,
+            Self::Op(_) | Self::Strict | Self::Apply => 2,
+            Self::If => 3,
+            Self::Extern(function) => interface.externs[*function].parameters.len(),
+            Self::Root | Self::Lambda { .. } | Self::Door(_) | Self::AuxiliaryDoor(_) => 1,
+            Self::Dereliction | Self::Comultiplication | Self::Contraction => 1,
+        }
     }
 }

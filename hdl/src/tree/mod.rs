@@ -1,1 +1,4 @@
 //! Tree tokens in hardware.
+
+mod stores;
+pub(crate) mod unit;

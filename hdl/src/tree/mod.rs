@@ -1,4 +1,179 @@
-//! Tree tokens in hardware.
+//! Tree tokens in hardware. A node's circuit is a token unit, run by a state table made for the program, beside the
+//! operators that the program uses.
 
 mod stores;
+mod table;
 pub(crate) mod unit;
+mod words;
+
+use crate::netlist::{MemoryId, MemoryKind, Netlist, Signal};
+use crate::system::{Architecture, CallProbe, Design, DesignError, Engine, NodeProbes, Socket, assemble};
+use goi_lang::bits_for;
+use goi_machines::Hardware;
+use goi_machines::sic::{Link, Network, Port};
+use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
+use table::{Action, Row, Table};
+use unit::{Beat, Control, Sizes, Step, TokenUnit};
+use words::{Request, Words};
+
+pub(crate) fn design(network: &Network, hardware: &Hardware) -> Result<Design, DesignError> {
+    let circuits = Circuits { network, entries: table::entry_rows(network), deepest: table::deepest_stack(network) };
+    assemble(network, hardware, &circuits)
+}
+
+struct Circuits<'a> {
+    network: &'a Network,
+    entries: FxHashMap<Port, usize>,
+    deepest: Option<u32>,
+}
+
+/// A state table in ROM, and the row that it last read.
+struct Rom {
+    memory: MemoryId,
+    /// Clear while the machine is passive.
+    active: Signal,
+    /// A flag for each action that the table holds.
+    actions: Vec<(Action, Signal)>,
+    detail: Signal,
+    next: Signal,
+}
+
+impl Rom {
+    fn new(n: &mut Netlist, rows: &[Row]) -> Self {
+        let actions = Vec::from_iter(rows.iter().map(|row| row.action).collect::<BTreeSet<_>>());
+        let code = |row: &Row| actions.partition_point(|&action| action < row.action);
+        let contents: Vec<Vec<u64>> =
+            rows.iter().map(|row| vec![code(row) as u64, row.detail as u64, row.next as u64]).collect();
+        let widths = [0, 1, 2].map(|field| bits_for(contents.iter().map(|row| row[field]).max().unwrap_or(0)));
+        let (memory, fields) = n.memory("state_table", MemoryKind::Block, &widths, rows.len() as u32);
+        n.memories[memory].contents = contents;
+        let active = n.register("active", 1);
+        let flags = actions.into_iter().zip(0..).map(|(action, code)| {
+            let named = n.is(fields[0], code);
+            (action, n.and(active, named))
+        });
+        Self { memory, active, actions: flags.collect(), detail: fields[1], next: fields[2] }
+    }
+
+    fn doing(&self, n: &mut Netlist, action: Action) -> Signal {
+        self.actions.iter().find(|(listed, _)| *listed == action).map_or_else(|| n.flag(false), |&(_, flag)| flag)
+    }
+}
+
+/// The beat on whichever incoming link has one, and the row that it names.
+fn merge_inbox(n: &mut Netlist, socket: &Socket<'_>) -> Option<(Beat, Signal)> {
+    let channels = || socket.inbox.iter().map(|&(_, channel)| channel);
+    let fields = channels().map(|channel| channel.data.iter().map(|&field| n.width(field)).collect::<Vec<_>>());
+    let widest = fields.max()?;
+    let [row, shape, word] = [0, 1, 2].map(|field| {
+        n.one_of(&channels().map(|channel| (channel.valid, channel.data[field])).collect::<Vec<_>>(), widest[field])
+    });
+    let valid = n.any(&channels().map(|channel| channel.valid).collect::<Vec<_>>());
+    let last = n.one_of(&channels().map(|channel| (channel.valid, channel.last)).collect::<Vec<_>>(), 1);
+    Some((Beat { valid, last, data: [shape, word] }, row))
+}
+
+/// Offers a beat on the link that the row names, and gives whether that link is ready.
+fn drive_outbox(n: &mut Netlist, socket: &Socket<'_>, rom: &Rom, beat: Beat) -> Signal {
+    let mut ready = Vec::new();
+    for (&(_, channel), index) in socket.outbox.iter().zip(0..) {
+        let chosen = n.is(rom.detail, index);
+        let (valid, row) = (n.and(beat.valid, chosen), n.resize(rom.next, n.width(channel.data[0])));
+        n.drive(channel.valid, valid);
+        n.drive(channel.last, beat.last);
+        for (&field, value) in channel.data.iter().zip([row, beat.data[0], beat.data[1]]) {
+            n.drive(field, value);
+        }
+        ready.push(n.and(chosen, channel.ready));
+    }
+    n.any(&ready)
+}
+
+impl Circuits<'_> {
+    /// Moves to the next row when this one is done, and gives the address of the current one.
+    fn sequence(&self, n: &mut Netlist, socket: &Socket<'_>, rom: &Rom, unit: &TokenUnit, port: Signal) -> Signal {
+        let bits = bits_for(u64::from(n.memories[rom.memory].depth) - 1);
+        let [matching, testing, sending] =
+            [Step::Untag, Step::Discard, Step::Send].map(|step| rom.doing(n, Action::Step(step)));
+        let nonzero = n.nonzero(unit.word);
+        let odd = n.one_of(&[(matching, unit.is_right), (testing, nonzero)], bits);
+        let (next, port) = (n.resize(rom.next, bits), n.resize(port, bits));
+        let next = n.or(next, odd);
+        let start = if socket.machine == 0 { socket.start } else { n.flag(false) };
+        let first = n.constant(self.entries[&self.network.entry] as u64, bits);
+        let address = n.first_of(&[(rom.active, next), (start, first)], port);
+
+        let passing = rom.doing(n, Action::Pass);
+        let advance = n.any(&[unit.done, passing, start]);
+        n.read(rom.memory, advance, address);
+        let (no, staying) = (n.flag(false), n.not(sending));
+        n.update(rom.active, &[(socket.clear, no), (advance, staying)]);
+        let row = n.register("row", bits);
+        n.update(row, &[(advance, address)]);
+        row
+    }
+}
+
+impl Architecture for Circuits<'_> {
+    fn beat(&self, link: &Link) -> Vec<u32> {
+        let last_row = link.ports.iter().map(|port| self.entries[port]).max().unwrap_or(0);
+        [[bits_for(last_row as u64)].as_slice(), &Beat::fields(self.network.interface.width.bits())].concat()
+    }
+
+    fn engine(&self, n: &mut Netlist, socket: &Socket<'_>) -> Result<Engine, DesignError> {
+        let (interface, width) = (&self.network.interface, self.network.interface.width.bits());
+        let outgoing: Vec<&Link> = socket.outbox.iter().map(|&(link, _)| link).collect();
+        let table = Table::new(self.network, socket.machine, &outgoing, &self.entries);
+        let rom = Rom::new(n, &table.rows);
+        let stored = &n.memories[rom.memory];
+        let rom_blocks = socket.hardware.device.ram_blocks_for(stored.fields.iter().sum(), stored.depth);
+
+        let (word, word_ready, outgoing_ready) = (n.wire(width), n.wire(1), n.wire(1));
+        let (incoming, port) = merge_inbox(n, socket).unzip();
+        let mut steps: Vec<(Step, Signal)> = (rom.actions.iter())
+            .filter_map(|&(action, flag)| match action {
+                Action::Step(Step::Load) => Some((Step::Load, word_ready)),
+                Action::Step(step) => Some((step, flag)),
+                Action::Pass | Action::Finish => None,
+            })
+            .collect();
+        if incoming.is_some() {
+            steps.push((Step::Receive, n.not(rom.active)));
+        }
+        let sizes = Sizes::choose(&socket.hardware, width, self.deepest, rom_blocks);
+        let unit =
+            TokenUnit::build(n, sizes, &Control { clear: socket.clear, steps: &steps, word, incoming, outgoing_ready });
+
+        let [wanted, splitting] = [Step::Load, Step::Split].map(|step| rom.doing(n, Action::Step(step)));
+        let split = n.and(splitting, unit.done);
+        let request = Request { sources: &table.sources, wanted, source: rom.detail, split, unit: &unit };
+        let words = Words::build(n, socket, interface, &request);
+        n.drive(word, words.word);
+        n.drive(word_ready, words.ready);
+        let ready = drive_outbox(n, socket, &rom, unit.outgoing);
+        n.drive(outgoing_ready, ready);
+        for (_, channel) in &socket.inbox {
+            n.drive(channel.ready, unit.incoming_ready);
+        }
+        let port = port.unwrap_or_else(|| n.constant(self.entries[&self.network.entry] as u64, 32));
+        let place = self.sequence(n, socket, &rom, &unit, port);
+
+        let flag = rom.active;
+        let probes = NodeProbes {
+            name: interface.nodes[self.network.machines[socket.machine].node].clone(),
+            busy: rom.active,
+            place,
+            places: table.places,
+            calls: table.marks.iter().map(|&(row, span)| CallProbe { flag, place: Some(row), span }).collect(),
+            stores: unit.stores,
+            watched: unit.watched,
+        };
+        Ok(Engine {
+            answer: (socket.machine == 0).then(|| (rom.doing(n, Action::Finish), unit.word)),
+            fault: n.or(unit.fault, words.fault),
+            externs: words.externs,
+            probes,
+        })
+    }
+}

@@ -8,6 +8,7 @@
 use crate::word::{Op, Width};
 use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
+use std::ops::Range;
 
 /// Declares a `u32` index that prints with a prefix.
 #[macro_export]
@@ -46,6 +47,10 @@ impl TypeId {
     pub fn is_ground(self) -> bool {
         self <= Self::BOOL
     }
+
+    pub fn ground(self) -> Option<Ground> {
+        [Ground::Nat, Ground::Bool].into_iter().find(|ground| ground.ty() == self)
+    }
 }
 
 /// Byte offsets into `Source::text`.
@@ -53,6 +58,27 @@ impl TypeId {
 pub struct Span {
     pub start: u32,
     pub end: u32,
+}
+
+impl Span {
+    pub fn range(self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+
+    /// From the start of this span to the end of a later one.
+    pub fn to(self, last: Self) -> Self {
+        Self { start: self.start, end: last.end }
+    }
+
+    pub fn contains(self, inner: Self) -> bool {
+        self.start <= inner.start && inner.end <= self.end
+    }
+}
+
+impl From<Range<usize>> for Span {
+    fn from(range: Range<usize>) -> Self {
+        Self { start: range.start as u32, end: range.end as u32 }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -64,29 +90,46 @@ pub enum Type {
 
 #[derive(Clone, Debug)]
 pub struct Types {
-    table: PrimaryMap<TypeId, Type>,
+    /// Each type, with its number of arrows.
+    table: PrimaryMap<TypeId, (Type, usize)>,
     arrows: FxHashMap<(TypeId, TypeId), TypeId>,
 }
 
 impl Default for Types {
     fn default() -> Self {
-        Self { table: [Type::Nat, Type::Bool].into_iter().collect(), arrows: FxHashMap::default() }
+        Self { table: [(Type::Nat, 0), (Type::Bool, 0)].into_iter().collect(), arrows: FxHashMap::default() }
     }
 }
 
 impl Types {
     pub fn arrow(&mut self, from: TypeId, to: TypeId) -> TypeId {
-        *self.arrows.entry((from, to)).or_insert_with(|| self.table.push(Type::Arrow(from, to)))
+        let size = self.arrows(from).saturating_add(self.arrows(to)).saturating_add(1);
+        *self.arrows.entry((from, to)).or_insert_with(|| self.table.push((Type::Arrow(from, to), size)))
     }
 
     pub fn get(&self, ty: TypeId) -> Type {
-        self.table[ty]
+        self.table[ty].0
+    }
+
+    /// How many arrows it takes to write the type.
+    pub fn arrows(&self, ty: TypeId) -> usize {
+        self.table[ty].1
+    }
+
+    /// The type as the language spells it.
+    pub fn show(&self, ty: TypeId) -> String {
+        let (parameters, result) = self.uncurry(ty);
+        let parameters = parameters.into_iter().map(|parameter| match deeper(|| self.show(parameter)) {
+            text if parameter.is_ground() => text + " -> ",
+            text => format!("({text}) -> "),
+        });
+        parameters.collect::<String>() + if result == TypeId::NAT { "nat" } else { "bool" }
     }
 
     /// The types of all the arguments that lead to a ground type, and that type.
     pub fn uncurry(&self, mut ty: TypeId) -> (Vec<TypeId>, TypeId) {
         let mut parameters = Vec::new();
-        while let Type::Arrow(from, to) = self.table[ty] {
+        while let Type::Arrow(from, to) = self.get(ty) {
             parameters.push(from);
             ty = to;
         }
@@ -133,6 +176,20 @@ pub enum Kind {
     Extern(ExternId, Vec<TermId>),
 }
 
+impl Kind {
+    /// The terms directly inside, in the order of the source.
+    pub fn children(&self) -> Vec<TermId> {
+        match *self {
+            Self::Word(_) | Self::Var(_) => Vec::new(),
+            Self::Lam(_, inner) | Self::At(_, inner) => vec![inner],
+            Self::App(a, b) | Self::Let(_, a, b) | Self::Strict(_, a, b) | Self::Op(_, a, b) => vec![a, b],
+            Self::Rec(ref group, body) => group.iter().map(|&(_, value)| value).chain([body]).collect(),
+            Self::If { condition, nonzero, zero } => vec![condition, nonzero, zero],
+            Self::Extern(_, ref args) => args.clone(),
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Ground {
     Nat,
@@ -140,6 +197,20 @@ pub enum Ground {
 }
 
 impl Ground {
+    pub fn ty(self) -> TypeId {
+        match self {
+            Self::Nat => TypeId::NAT,
+            Self::Bool => TypeId::BOOL,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Nat => "nat",
+            Self::Bool => "bool",
+        }
+    }
+
     pub fn bits(self, width: Width) -> u32 {
         match self {
             Self::Nat => width.bits(),
@@ -162,6 +233,14 @@ pub struct Signature {
     pub name: String,
     pub parameters: Vec<(String, Ground)>,
     pub result: Ground,
+}
+
+impl Signature {
+    /// The function's type as the language spells it.
+    pub fn show_type(&self) -> String {
+        self.parameters.iter().map(|(_, ground)| format!("{} -> ", ground.name())).collect::<String>()
+            + self.result.name()
+    }
 }
 
 /// All that later stages know of a program besides its code.
@@ -192,6 +271,16 @@ pub struct Program {
     /// One for each parameter in `interface.main`.
     pub inputs: Vec<VarId>,
     pub body: TermId,
+}
+
+impl Program {
+    pub fn add(&mut self, kind: Kind, ty: TypeId, span: Span) -> TermId {
+        self.terms.push(Term { kind, ty, span })
+    }
+
+    pub fn use_var(&mut self, var: VarId, span: Span) -> TermId {
+        self.add(Kind::Var(var), self.vars[var].ty, span)
+    }
 }
 
 /// Runs one level of a recursion over a term, on a new stack segment when the host's runs low.

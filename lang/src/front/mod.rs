@@ -1,1 +1,113 @@
 //! Reading, parsing and typing a source file.
+//!
+//! `lex` and `parse` give syntax, `resolve` ties names to binders, `infer` finds polymorphic types, and `entry` has
+//! `specialise` turn `main` and each model into a monomorphic program. `print` leads back to text.
+
+mod calls;
+mod diagnostic;
+mod entry;
+mod functions;
+mod infer;
+mod lex;
+mod limits;
+mod names;
+mod parse;
+mod print;
+mod resolve;
+mod source;
+mod specialise;
+mod syntax;
+mod verify;
+
+pub use calls::{Call, Expectation, arguments, expectations, value};
+pub use diagnostic::Diagnostic;
+pub use functions::Functions;
+pub use source::Source;
+
+use crate::{ExternId, Kind, Program, Span, Width};
+use cranelift_entity::PrimaryMap;
+use diagnostic::quoted;
+
+#[derive(Clone, Debug)]
+pub struct Checked {
+    pub program: Program,
+    pub functions: Functions,
+    /// A model has the program's externs, and calls only those before its own. Parameters of `main` have none here.
+    pub models: PrimaryMap<ExternId, Option<Program>>,
+    /// The parameters of `main`, as the source orders them.
+    pub parameters: Vec<Parameter>,
+    extern_spans: PrimaryMap<ExternId, Span>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Parameter {
+    /// An index into `Program::inputs`.
+    Input(usize),
+    Function(ExternId),
+}
+
+pub fn check(source: &Source, width: Width) -> Result<Checked, Diagnostic> {
+    let text = source.text();
+    if text.len() > limits::SOURCE.most {
+        return Err(limits::SOURCE.exceeded());
+    }
+    parse::parse(text, Span::from(0..text.len()), width)
+        .and_then(|syntax| elaborate(syntax, width))
+        .map_err(|error| pin_file(text).unwrap_or(error))
+}
+
+fn elaborate(mut syntax: syntax::Syntax, width: Width) -> Result<Checked, Diagnostic> {
+    let typing = resolve::resolve(&mut syntax).and_then(|()| infer::infer(&syntax));
+    let typing = typing.map_err(|error| match syntax.let_as_argument {
+        Some(span) => error
+            .label(span, "this `let` has an `in`, so it is an argument of the term before it")
+            .help("to end a definition before a `let … in`, write `;;`"),
+        None => error,
+    })?;
+    entry::assemble(syntax, typing, width)
+}
+
+fn pin_file(text: &str) -> Option<Diagnostic> {
+    let mut tokens = lex::scan(text, Span::from(0..text.len())).map_while(Result::ok);
+    let (_, span) = tokens.find(|&(token, _)| token != lex::Token::Comment)?;
+    ["set_io", "set_frequency"].contains(&&text[span.range()]).then(|| {
+        Diagnostic::new("this is an iCE40 pin file, not a PCF program")
+            .label(span, "a constraint for nextpnr")
+            .help("the two kinds of file share the extension `.pcf`; pass the one that holds the program")
+    })
+}
+
+impl Checked {
+    /// The type of `main` as the language spells it.
+    pub fn main_type(&self) -> String {
+        let interface = &self.program.interface;
+        let parameters = self.parameters.iter().map(|parameter| match *parameter {
+            Parameter::Input(index) => format!("{} -> ", interface.main.parameters[index].1.name()),
+            Parameter::Function(id) => format!("({}) -> ", interface.externs[id].show_type()),
+        });
+        parameters.collect::<String>() + interface.main.result.name()
+    }
+
+    /// Refuses a program that cannot be simulated, since it may call an `extern` that has no model.
+    pub fn require_models(&self) -> Result<(), Diagnostic> {
+        let mut pending = vec![&self.program];
+        let mut seen = rustc_hash::FxHashSet::default();
+        while let Some(program) = pending.pop() {
+            for term in program.terms.values() {
+                let Kind::Extern(id, _) = term.kind else { continue };
+                if !seen.insert(id) || self.parameters.contains(&Parameter::Function(id)) {
+                    continue;
+                }
+                pending.push(self.models[id].as_ref().ok_or_else(|| self.no_model(id))?);
+            }
+        }
+        Ok(())
+    }
+
+    fn no_model(&self, id: ExternId) -> Diagnostic {
+        let signature = &self.program.interface.externs[id];
+        Diagnostic::new(format!("the foreign function {} has no model to simulate", quoted(&signature.name)))
+            .label(self.extern_spans[id], "declared here")
+            .help(format!("give it one: `extern {} : {} = …`", signature.name, signature.show_type()))
+    }
+}

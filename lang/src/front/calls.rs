@@ -1,0 +1,210 @@
+//! Arguments for `main`: from a command line, and from the `test:` and `bench:` comments of a program.
+
+use super::diagnostic::{closest, counted, quoted};
+use super::lex::{self, Token};
+use super::syntax::{Annotation, Expr, Item};
+use super::{Checked, Diagnostic, Parameter, Source, elaborate, parse};
+use crate::{ExternId, Fault, Ground, Outcome, Program, Signature, Span, Width};
+
+#[derive(Clone, Debug, Default)]
+pub struct Call {
+    /// One for each of `Program::inputs`.
+    pub args: Vec<u64>,
+    /// A model for each parameter of function type. These call no extern.
+    pub models: Vec<(ExternId, Program)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Expectation {
+    /// Whether the input is one for the fast machines only.
+    pub bench: bool,
+    pub call: Call,
+    pub outcome: Outcome,
+    /// From `test:` or `bench:` to the end of the outcome.
+    pub span: Span,
+}
+
+/// A literal of a ground type. A bool may also be 0 or 1, as on the serial line.
+pub fn value(text: &str, ground: Ground, width: Width) -> Result<u64, Diagnostic> {
+    literal(text, Span::from(0..text.len()), ground, width).map_err(|error| Diagnostic::new(error.to_string()))
+}
+
+/// One word for each parameter of `main`: a literal, or for a function a closed term such as `fun x -> x + 1`.
+pub fn arguments(checked: &Checked, words: &[impl AsRef<str>]) -> Result<Call, Diagnostic> {
+    count_arguments(checked, words.len())?;
+    let mut call = Call::default();
+    for (index, (&parameter, word)) in checked.parameters.iter().zip(words).enumerate() {
+        let word = word.as_ref().trim();
+        call.push(checked, parameter, word, Span::from(0..word.len())).map_err(|error| {
+            Diagnostic::new(format!("argument {} ({}): {error}", index + 1, declaration(checked, parameter)))
+        })?;
+    }
+    Ok(call)
+}
+
+pub fn expectations(source: &Source, checked: &Checked) -> Result<Vec<Expectation>, Diagnostic> {
+    let text = source.text();
+    let mut found = Vec::new();
+    for scanned in lex::scan(text, Span::from(0..text.len())) {
+        let (Token::Comment, comment) = scanned? else { continue };
+        let mut start = comment.start as usize;
+        for line in text[comment.range()].split('\n') {
+            if let Some((bench, marker)) = marker(line) {
+                let marker = Span::from(start + marker.start..start + marker.end);
+                found.push(expectation(text, checked, bench, marker, start + without_closers(line).len())?);
+            }
+            start += line.len() + 1;
+        }
+    }
+    Ok(found)
+}
+
+/// Finds `test:` or `bench:`. Where it might be prose, it counts only with `=>` after it.
+fn marker(line: &str) -> Option<(bool, std::ops::Range<usize>)> {
+    let last_arrow = line.rfind("=>").max(line.rfind('⇒'));
+    let first_word = line.find(char::is_alphanumeric)?;
+    line.match_indices(':').find_map(|(colon, _)| {
+        let before = line[..colon].trim_end();
+        let start = before.trim_end_matches(|c: char| c.is_alphanumeric() || c == '_').len();
+        let word = &before[start..];
+        let bench = word.eq_ignore_ascii_case("bench");
+        let in_quotes = before[..start].ends_with('`');
+        let plain = start == first_word && matches!(word, "test" | "bench");
+        ((bench || word.eq_ignore_ascii_case("test")) && !in_quotes && (plain || last_arrow > Some(colon)))
+            .then_some((bench, start..colon + 1))
+    })
+}
+
+fn without_closers(mut line: &str) -> &str {
+    while let Some(rest) = line.trim_end().strip_suffix("*)") {
+        line = rest.trim_end_matches('*');
+    }
+    line
+}
+
+fn expectation(
+    text: &str,
+    checked: &Checked,
+    bench: bool,
+    marker: Span,
+    end: usize,
+) -> Result<Expectation, Diagnostic> {
+    let rest = Span::from(marker.end as usize..end);
+    let malformed = |problem: &str, span: Span| {
+        Diagnostic::new(format!("this expectation {problem}"))
+            .label(span, "in this comment")
+            .help("write `test: ARGUMENTS => OUTCOME`, where the outcome is a value or the name of a fault")
+    };
+    let mut words: Vec<Span> = Vec::new();
+    let mut arrow = None;
+    let mut depth = 0_usize;
+    for scanned in lex::scan(text, rest) {
+        match (scanned?, words.last_mut()) {
+            ((Token::Comment, _), _) => {}
+            ((Token::FatArrow, _), _) if depth == 0 && arrow.is_none() => arrow = Some(words.len()),
+            ((token, span), last) => {
+                match last {
+                    Some(word) if depth > 0 || word.end == span.start => *word = word.to(span),
+                    _ => words.push(span),
+                }
+                depth = (depth + usize::from(token == Token::Open)).saturating_sub(usize::from(token == Token::Close));
+            }
+        }
+    }
+    let whole = marker.to(words.last().copied().unwrap_or(marker));
+    let (given, outcome) = match words.split_at(arrow.ok_or_else(|| malformed("has no `=>`", whole))?) {
+        (given, &[outcome]) => (given, outcome),
+        _ => return Err(malformed("needs exactly one outcome", whole)),
+    };
+    count_arguments(checked, given.len()).map_err(|error| error.label(whole, "in this expectation"))?;
+    let mut call = Call::default();
+    for (&parameter, &span) in checked.parameters.iter().zip(given) {
+        call.push(checked, parameter, text, span)?;
+    }
+    Ok(Expectation { bench, call, outcome: expected_outcome(text, outcome, checked)?, span: whole })
+}
+
+fn expected_outcome(text: &str, span: Span, checked: &Checked) -> Result<Outcome, Diagnostic> {
+    let word = &text[span.range()];
+    if let Some(fault) = Fault::from_name(word) {
+        return Ok(Err(fault));
+    }
+    let interface = &checked.program.interface;
+    let faults = Fault::ALL.map(Fault::name);
+    literal(text, span, interface.main.result, interface.width).map(Ok).map_err(|error| match closest(word, faults) {
+        Some(similar) => error.help(format!("did you mean `{similar}`?")),
+        None if word.starts_with(char::is_alphabetic) => error.help(format!("the faults are {}", faults.join(", "))),
+        None => error,
+    })
+}
+
+fn declaration(checked: &Checked, parameter: Parameter) -> String {
+    let interface = &checked.program.interface;
+    match parameter {
+        Parameter::Input(index) => {
+            let (name, ground) = &interface.main.parameters[index];
+            format!("{name} : {}", ground.name())
+        }
+        Parameter::Function(id) => format!("{} : {}", interface.externs[id].name, interface.externs[id].show_type()),
+    }
+}
+
+fn count_arguments(checked: &Checked, given: usize) -> Result<(), Diagnostic> {
+    let parameters = &checked.parameters;
+    if given == parameters.len() {
+        return Ok(());
+    }
+    let name = quoted(&checked.program.interface.main.name);
+    let listed: String =
+        parameters.iter().map(|&parameter| format!(" ({})", declaration(checked, parameter))).collect();
+    let error = Diagnostic::new(format!(
+        "{name} takes {}{listed}, and is given {given}",
+        counted(parameters.len(), "argument")
+    ));
+    Err(if parameters.iter().any(|parameter| matches!(parameter, Parameter::Function(_))) {
+        error.help("a function is given as one term, such as `(fun x -> x + 1)`; in a shell, put it in quotes")
+    } else {
+        error
+    })
+}
+
+impl Call {
+    fn push(&mut self, checked: &Checked, parameter: Parameter, text: &str, span: Span) -> Result<(), Diagnostic> {
+        let interface = &checked.program.interface;
+        match parameter {
+            Parameter::Input(index) => {
+                self.args.push(literal(text, span, interface.main.parameters[index].1, interface.width)?);
+            }
+            Parameter::Function(id) => {
+                self.models.push((id, model(text, span, &interface.externs[id], interface.width)?))
+            }
+        }
+        Ok(())
+    }
+}
+
+fn literal(text: &str, span: Span, ground: Ground, width: Width) -> Result<u64, Diagnostic> {
+    match (ground, &text[span.range()]) {
+        (Ground::Nat, word) => lex::number(word, span, width),
+        (Ground::Bool, "false" | "0") => Ok(0),
+        (Ground::Bool, "true" | "1") => Ok(1),
+        (Ground::Bool, word) => Err(Diagnostic::new(format!("{} is not a bool", quoted(word)))
+            .label(span, "a bool is needed here")
+            .help("write `true` or `false`")),
+    }
+}
+
+fn model(text: &str, span: Span, signature: &Signature, width: Width) -> Result<Program, Diagnostic> {
+    let mut syntax = parse::parse(text, span, width)?;
+    let &[Item::Group(group)] = syntax.items.as_slice() else {
+        return Err(Diagnostic::new("a function is given as one term")
+            .label(span, "a term is needed here")
+            .help("write something like `(fun x -> x + 1)`"));
+    };
+    let parameters = signature.parameters.iter();
+    let ty = parameters.rfold(signature.result.ty(), |result, (_, ground)| syntax.types.arrow(ground.ty(), result));
+    for member in &mut syntax.groups[group].members {
+        member.value = syntax.exprs.push((Expr::Annotated(member.value, Annotation { ty, span }), span));
+    }
+    Ok(elaborate(syntax, width)?.program)
+}

@@ -1,0 +1,182 @@
+//! Where a program meets the outside: `main`, its parameters, and the foreign functions with their models.
+
+use super::diagnostic::quoted;
+use super::infer::Typing;
+use super::names::Names;
+use super::specialise::{Meaning, ROOT_NODE, Specialiser};
+use super::syntax::{BinderId, Binding, Builtin, Definition, Expr, ExprId, Item, Syntax};
+use super::{Checked, Diagnostic, Functions, Parameter, limits};
+use crate::{ExternId, Function, Ground, Interface, Program, Signature, Span, TypeId, Types, Width};
+use cranelift_entity::PrimaryMap;
+use rustc_hash::FxHashMap;
+
+pub fn assemble(mut syntax: Syntax, mut typing: Typing, width: Width) -> Result<Checked, Diagnostic> {
+    let (position, binding, main) = find_main(&syntax)?;
+    let binder = syntax.binders[main.binder];
+    let exported = typing.unifier.export(typing.binder(main.binder), &FxHashMap::default(), &mut syntax.types);
+    let (parameter_types, result) = grounded(&syntax.types, exported.map_err(|clash| clash.at(binder.span))?);
+    let mut outside = Outside::default();
+    for &item in &syntax.items {
+        if let Item::Extern { binder, declared, .. } = item {
+            outside.declare(&syntax, binder, declared.ty, declared.span)?;
+        }
+    }
+    let named = parameter_binders(&syntax, main.value);
+    let mut inputs = Vec::new();
+    let mut parameters = Vec::new();
+    for (index, &ty) in parameter_types.iter().enumerate() {
+        let known = named.get(index).map(|&parameter| syntax.binders[parameter]);
+        let name =
+            known.filter(|known| known.name != "_").map_or(format!("arg{index}"), |known| known.name.to_string());
+        let span = known.map_or(binder.span, |known| known.span);
+        let name = outside.names.fresh(&name);
+        parameters.push(match ty.ground() {
+            Some(ground) => {
+                inputs.push(((name, ground), span));
+                Parameter::Input(inputs.len() - 1)
+            }
+            None => Parameter::Function(outside.add(&syntax.types, name, ty, span)?),
+        });
+    }
+    let (inputs, input_spans): (Vec<_>, Vec<_>) = inputs.into_iter().unzip();
+    let signature = Signature { name: binder.name.to_string(), parameters: inputs, result };
+    let nodes = [ROOT_NODE.to_string()].into_iter().collect();
+    let interface = Interface { width, main: signature, externs: outside.signatures, nodes };
+
+    // A plain `main` needs no variable of its own: its value is the program.
+    let (entry, scope) = match binding {
+        Binding::Lazy => (main.value, position),
+        _ => (syntax.exprs.push((Expr::Bound(main.binder), binder.span)), position + 1),
+    };
+    let mut builder = Builder { syntax: &syntax, typing: &mut typing, spent: 0 };
+    let program = builder.program(interface.clone(), entry, scope, &parameters, &input_spans)?;
+    let mut models = PrimaryMap::new();
+    for (position, &item) in syntax.items.iter().enumerate() {
+        if let Item::Extern { model, .. } = item {
+            let interface = Interface { main: interface.externs[models.next_key()].clone(), ..interface.clone() };
+            models.push(model.map(|model| builder.model(interface, model, position)).transpose()?);
+        }
+    }
+    models.extend((models.len()..interface.externs.len()).map(|_| None));
+    typing.functions.push(Function { name: binder.name.to_string(), span: main.span });
+    Ok(Checked {
+        program,
+        functions: Functions::new(typing.functions),
+        models,
+        parameters,
+        extern_spans: outside.spans,
+    })
+}
+
+/// The last definition named `main`, or else the last of all, with its place among the items.
+fn find_main(syntax: &Syntax) -> Result<(usize, Binding, Definition), Diagnostic> {
+    let groups = syntax.items.iter().enumerate().filter_map(|(position, item)| match *item {
+        Item::Group(group) => Some((position, &syntax.groups[group])),
+        Item::Extern { .. } => None,
+    });
+    groups
+        .flat_map(|(position, group)| group.members.iter().map(move |&member| (position, group.binding, member)))
+        .max_by_key(|(_, _, member)| (syntax.binders[member.binder].name == "main", member.span))
+        .ok_or_else(|| {
+            Diagnostic::new("there is no program here: the text has no term and no `let`")
+                .help("write a definition such as `let main n = n + 1`")
+        })
+}
+
+/// The parameters that a function is written with, as far as they can be seen.
+fn parameter_binders(syntax: &Syntax, mut id: ExprId) -> Vec<BinderId> {
+    let mut binders = Vec::new();
+    loop {
+        id = match syntax.expr(id) {
+            Expr::Lam(parameter, body) => {
+                binders.push(parameter);
+                body
+            }
+            Expr::At(_, inner) | Expr::Annotated(inner, _) | Expr::Let(_, inner) => inner,
+            Expr::App(function, step) => match (syntax.expr(function), syntax.expr(step)) {
+                (Expr::Builtin(Builtin::Fix), Expr::Lam(_, body)) => body,
+                _ => return binders,
+            },
+            _ => return binders,
+        }
+    }
+}
+
+fn grounded(types: &Types, ty: TypeId) -> (Vec<TypeId>, Ground) {
+    let (parameters, result) = types.uncurry(ty);
+    (parameters, result.ground().expect("what no longer takes arguments is ground"))
+}
+
+/// The foreign functions, both declared and passed to `main`.
+#[derive(Default)]
+struct Outside {
+    signatures: PrimaryMap<ExternId, Signature>,
+    spans: PrimaryMap<ExternId, Span>,
+    names: Names,
+}
+
+impl Outside {
+    fn declare(&mut self, syntax: &Syntax, binder: BinderId, ty: TypeId, type_span: Span) -> Result<(), Diagnostic> {
+        let binder = syntax.binders[binder];
+        if let Some((first, _)) = self.signatures.iter().find(|(_, signature)| signature.name == binder.name) {
+            return Err(Diagnostic::new(format!("the foreign function {} is declared twice", quoted(binder.name)))
+                .label(binder.span, "declared again here")
+                .label(self.spans[first], "first declared here")
+                .help("each one names ports of the module, so rename one of them"));
+        }
+        let name = self.names.fresh(binder.name);
+        self.add(&syntax.types, name, ty, binder.span.to(type_span)).map(drop)
+    }
+
+    fn add(&mut self, types: &Types, name: String, ty: TypeId, span: Span) -> Result<ExternId, Diagnostic> {
+        limits::EXTERNS.allow(self.signatures.len() + 1, span)?;
+        let (parameters, result) = grounded(types, ty);
+        let parameters = parameters.iter().enumerate().map(|(index, ty)| Some((format!("arg{index}"), ty.ground()?)));
+        let Some(parameters) = parameters.collect() else {
+            return Err(Diagnostic::new(format!("{} comes from outside, so it cannot take a function", quoted(&name)))
+                .label(span, format!("this has type {}", quoted(&types.show(ty))))
+                .help("only nats and bools cross a module's ports; define higher-order functions with `let`"));
+        };
+        self.spans.push(span);
+        Ok(self.signatures.push(Signature { name, parameters, result }))
+    }
+}
+
+struct Builder<'a> {
+    syntax: &'a Syntax<'a>,
+    typing: &'a mut Typing,
+    spent: usize,
+}
+
+impl Builder<'_> {
+    /// The program that applies `entry`, in the scope of the first `scope` items, to its parameters.
+    fn program(
+        &mut self,
+        interface: Interface,
+        entry: ExprId,
+        scope: usize,
+        parameters: &[Parameter],
+        input_spans: &[Span],
+    ) -> Result<Program, Diagnostic> {
+        let items = &self.syntax.items[..scope];
+        let inputs = interface.main.parameters.clone();
+        let mut specialiser = Specialiser::new(self.syntax, self.typing, interface, items, self.spent);
+        for ((name, ground), &span) in inputs.iter().zip(input_spans) {
+            let var = specialiser.new_var(name, ground.ty(), span);
+            specialiser.program.inputs.push(var);
+        }
+        let meaning = |parameter: &Parameter| match *parameter {
+            Parameter::Input(index) => Meaning::Var(specialiser.program.inputs[index]),
+            Parameter::Function(id) => Meaning::Extern(id),
+        };
+        let args: Vec<_> = parameters.iter().map(meaning).collect();
+        let program = specialiser.finish(entry, &args, items)?;
+        self.spent += program.terms.len();
+        Ok(program)
+    }
+
+    fn model(&mut self, interface: Interface, model: ExprId, scope: usize) -> Result<Program, Diagnostic> {
+        let parameters: Vec<_> = (0..interface.main.parameters.len()).map(Parameter::Input).collect();
+        self.program(interface, model, scope, &parameters, &vec![self.syntax.span(model); parameters.len()])
+    }
+}

@@ -1,0 +1,246 @@
+//! Hindley-Milner inference. The needed type is pushed inwards, so that an error points at the smallest term.
+
+mod explain;
+mod unify;
+
+pub use unify::{Instance, Ty, Unifier};
+
+use super::Diagnostic;
+use super::syntax::{Annotation, BinderId, Binding, Builtin, Expr, ExprId, GroupId, Item, Operator, Syntax};
+use crate::{Function, Op, Span, deeper};
+use cranelift_entity::SecondaryMap;
+use explain::Reason;
+use rustc_hash::FxHashMap;
+use unify::Shape;
+
+#[derive(Default)]
+pub struct Typing {
+    pub unifier: Unifier,
+    binders: SecondaryMap<BinderId, Option<Scheme>>,
+    /// For each use of a polymorphic name.
+    pub instances: FxHashMap<ExprId, Instance>,
+    /// For each `fix`, the type of its result.
+    pub fixed_points: FxHashMap<ExprId, Ty>,
+    pub functions: Vec<Function>,
+}
+
+#[derive(Clone, Copy)]
+struct Scheme {
+    ty: Ty,
+    /// The level of the `let`, once its value is checked and if it may be polymorphic.
+    defined: Option<u32>,
+}
+
+impl Typing {
+    fn scheme(&self, binder: BinderId) -> Scheme {
+        self.binders[binder].expect("a binder is typed before its uses")
+    }
+
+    pub fn binder(&self, binder: BinderId) -> Ty {
+        self.scheme(binder).ty
+    }
+}
+
+pub fn infer(syntax: &Syntax) -> Result<Typing, Diagnostic> {
+    let mut typing = Typing::default();
+    let (nat, bool) = (typing.unifier.make(Shape::Nat), typing.unifier.make(Shape::Bool(None)));
+    let mut checker = Checker { syntax, typing, level: 0, nat, bool };
+    for &item in &syntax.items {
+        match item {
+            Item::Group(group) => checker.group(group)?,
+            Item::Extern { binder, declared, model } => {
+                let ty = checker.declared(declared)?;
+                model.map_or(Ok(()), |model| checker.check(model, ty, Reason::Annotation(declared.span)))?;
+                checker.typing.binders[binder] = Some(Scheme { ty, defined: None });
+            }
+        }
+    }
+    Ok(checker.typing)
+}
+
+struct Checker<'a> {
+    syntax: &'a Syntax<'a>,
+    typing: Typing,
+    level: u32,
+    nat: Ty,
+    bool: Ty,
+}
+
+type Checked<T = ()> = Result<T, Diagnostic>;
+
+impl Checker<'_> {
+    fn unknown(&mut self, ground: bool) -> Ty {
+        self.typing.unifier.make(Shape::Unknown { level: self.level, ground })
+    }
+
+    fn arrow(&mut self, from: Ty, to: Ty) -> Ty {
+        self.typing.unifier.make(Shape::Arrow(from, to))
+    }
+
+    fn is_unknown(&mut self, ty: Ty) -> bool {
+        matches!(self.typing.unifier.shape(ty), Shape::Unknown { .. })
+    }
+
+    fn declared(&mut self, annotation: Annotation) -> Checked<Ty> {
+        self.typing.unifier.import(annotation.ty, &self.syntax.types).map_err(|clash| clash.at(annotation.span))
+    }
+
+    fn agree(&mut self, id: ExprId, found: Ty, needed: Ty, reason: Reason) -> Checked {
+        self.typing.unifier.unify(needed, found).map_err(|clash| self.mismatch(id, found, needed, reason, clash))
+    }
+
+    fn check(&mut self, id: ExprId, needed: Ty, reason: Reason) -> Checked {
+        deeper(|| match self.syntax.expr(id) {
+            Expr::Lam(parameter, body) => self.function(id, parameter, body, needed, reason),
+            Expr::Let(group, body) => self.group(group).and_then(|()| self.check(body, needed, reason)),
+            Expr::At(_, inner) => self.check(inner, needed, reason),
+            Expr::If { on_zero, condition, then, otherwise } => {
+                if on_zero {
+                    self.check(condition, self.nat, Reason::ZeroTest)?;
+                } else {
+                    let bool = self.typing.unifier.make(Shape::Bool(Some(self.syntax.span(condition))));
+                    self.check(condition, bool, Reason::Condition)?;
+                }
+                let later = if self.is_unknown(needed) { Reason::OtherBranch(self.syntax.span(then)) } else { reason };
+                self.check(then, needed, reason)?;
+                self.check(otherwise, needed, later)
+            }
+            _ => self.infer(id).and_then(|found| self.agree(id, found, needed, reason)),
+        })
+    }
+
+    fn infer(&mut self, id: ExprId) -> Checked<Ty> {
+        match self.syntax.expr(id) {
+            Expr::Number(_) => Ok(self.nat),
+            Expr::Name(_) => unreachable!("names are resolved before types"),
+            Expr::Bound(binder) => self.variable(id, binder),
+            Expr::Builtin(builtin) => Ok(self.builtin(id, builtin)),
+            Expr::App(..) => self.application(id),
+            Expr::Binary(operator, left, right) => self.binary(operator, left, right),
+            Expr::Annotated(inner, annotation) => {
+                let ty = self.declared(annotation)?;
+                self.check(inner, ty, Reason::Annotation(annotation.span)).map(|()| ty)
+            }
+            Expr::Lam(..) | Expr::Let(..) | Expr::At(..) | Expr::If { .. } => {
+                let ty = self.unknown(false);
+                self.check(id, ty, Reason::Use).map(|()| ty)
+            }
+        }
+    }
+
+    fn variable(&mut self, id: ExprId, binder: BinderId) -> Checked<Ty> {
+        let Scheme { ty, defined } = self.typing.scheme(binder);
+        let Some(defined) = defined else { return Ok(ty) };
+        let copied = self.typing.unifier.instantiate(ty, defined, self.level);
+        let (ty, instance) = copied.map_err(|clash| clash.at(self.syntax.span(id)))?;
+        if !instance.is_empty() {
+            self.typing.instances.insert(id, instance);
+        }
+        Ok(ty)
+    }
+
+    fn builtin(&mut self, id: ExprId, builtin: Builtin) -> Ty {
+        match builtin {
+            Builtin::Bool(_) => self.bool,
+            Builtin::Succ | Builtin::Pred => self.arrow(self.nat, self.nat),
+            Builtin::IsZero => self.arrow(self.nat, self.bool),
+            Builtin::Not => self.arrow(self.bool, self.bool),
+            Builtin::Fix => {
+                let result = self.unknown(false);
+                self.typing.fixed_points.insert(id, result);
+                let step = self.arrow(result, result);
+                self.arrow(step, result)
+            }
+        }
+    }
+
+    /// The parameter and result types of `ty`, if it is or can become a function.
+    fn as_function(&mut self, ty: Ty) -> Option<(Ty, Ty)> {
+        if let Shape::Arrow(from, to) = self.typing.unifier.shape(ty) {
+            return Some((from, to));
+        }
+        let (from, to) = (self.unknown(false), self.unknown(false));
+        let arrow = self.arrow(from, to);
+        self.typing.unifier.unify(ty, arrow).ok().map(|()| (from, to))
+    }
+
+    fn function(&mut self, id: ExprId, parameter: BinderId, body: ExprId, needed: Ty, reason: Reason) -> Checked {
+        let Some((from, to)) = self.as_function(needed) else {
+            let (from, to) = (self.unknown(false), self.unknown(false));
+            let found = self.arrow(from, to);
+            self.function(id, parameter, body, found, Reason::Use)?;
+            return self.agree(id, found, needed, reason);
+        };
+        self.bind(parameter, from)?;
+        self.check(body, to, reason.for_result())
+    }
+
+    fn bind(&mut self, binder: BinderId, ty: Ty) -> Checked {
+        self.typing.binders[binder] = Some(Scheme { ty, defined: None });
+        let Some(annotation) = self.syntax.binders[binder].annotation else { return Ok(()) };
+        let declared = self.declared(annotation)?;
+        self.typing
+            .unifier
+            .unify(ty, declared)
+            .map_err(|clash| self.wrong_annotation(annotation.span, declared, ty, clash))
+    }
+
+    fn application(&mut self, id: ExprId) -> Checked<Ty> {
+        let (head, args) = self.syntax.spine(id);
+        let whole = self.infer(head)?;
+        let mut ty = whole;
+        for (index, &(argument, _)) in args.iter().enumerate() {
+            let Some((from, to)) = self.as_function(ty) else {
+                return Err(self.not_a_function(head, whole, index, &args));
+            };
+            self.check(argument, from, Reason::Argument { head, ty: whole, index })?;
+            ty = to;
+        }
+        if let (Expr::Builtin(Builtin::Fix), Expr::Lam(itself, _)) =
+            (self.syntax.expr(head), self.syntax.expr(args[0].0))
+        {
+            self.name_function(itself, args[0].1);
+        }
+        Ok(ty)
+    }
+
+    fn binary(&mut self, operator: Operator, left: ExprId, right: ExprId) -> Checked<Ty> {
+        let (operand, result) = match operator {
+            Operator::OrElse | Operator::AndAlso => (self.bool, self.bool),
+            Operator::Word(Op::Eq | Op::Ne) => (self.unknown(true), self.bool),
+            Operator::Word(op) => (self.nat, if op.is_comparison() { self.bool } else { self.nat }),
+        };
+        self.check(left, operand, Reason::Operand(operator))?;
+        self.check(right, operand, Reason::Operand(operator))?;
+        Ok(result)
+    }
+
+    fn group(&mut self, id: GroupId) -> Checked {
+        let group = &self.syntax.groups[id];
+        // A strict value runs once, so it cannot be copied for each type.
+        let strict = group.binding == Binding::Strict;
+        let outside = self.level;
+        self.level += u32::from(!strict);
+        for member in &group.members {
+            let ty = self.unknown(strict);
+            self.bind(member.binder, ty)?;
+        }
+        for member in &group.members {
+            let reason = if strict { Reason::Strict } else { Reason::Use };
+            self.check(member.value, self.typing.binder(member.binder), reason)?;
+        }
+        self.level = outside;
+        for member in group.members.iter().filter(|_| !strict) {
+            let ty = self.typing.binder(member.binder);
+            self.typing.binders[member.binder] = Some(Scheme { ty, defined: Some(outside) });
+            self.name_function(member.binder, member.span);
+        }
+        Ok(())
+    }
+
+    fn name_function(&mut self, binder: BinderId, span: Span) {
+        if matches!(self.typing.unifier.shape(self.typing.binder(binder)), Shape::Arrow(..)) {
+            self.typing.functions.push(Function { name: self.syntax.binders[binder].name.to_string(), span });
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! What a program may not exceed. Each limit keeps a later step quick, and is far above what real programs need.
+
+use super::Diagnostic;
+use crate::Span;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Limit {
+    pub most: usize,
+    name: &'static str,
+    unit: &'static str,
+    help: &'static str,
+}
+
+pub const SOURCE: Limit = Limit {
+    most: 16 << 20,
+    name: "source size",
+    unit: "bytes",
+    help: "keep large tables in a ROM, and reach it through an `extern`",
+};
+pub const NESTING: Limit =
+    Limit { most: 50_000, name: "nesting", unit: "levels", help: "move inner terms to definitions of their own" };
+pub const TERMS: Limit = Limit {
+    most: 1_000_000,
+    name: "code size",
+    unit: "terms",
+    help: "a definition is copied for each type at which it is used, and each copy counts",
+};
+pub const TYPE_SIZE: Limit = Limit {
+    most: 10_000,
+    name: "type size",
+    unit: "arrows",
+    help: "look for definitions that each double the type of the one before",
+};
+pub const TYPE_WORK: Limit = Limit {
+    most: 20_000_000,
+    name: "type checking",
+    unit: "steps",
+    help: "each use of a name costs as many steps as its type has arrows, so make the largest types smaller",
+};
+pub const EXTERNS: Limit = Limit {
+    most: 256,
+    name: "foreign functions",
+    unit: "in one program",
+    help: "let one `extern` take an argument that selects among several",
+};
+
+impl Limit {
+    pub fn exceeded(self) -> Diagnostic {
+        Diagnostic::new(format!("the limit on {} is exceeded: at most {} {}", self.name, self.most, self.unit))
+            .help(self.help)
+    }
+
+    pub fn exceeded_at(self, span: Span) -> Diagnostic {
+        self.exceeded().label(span, "the limit is reached here")
+    }
+
+    pub fn allow(self, count: usize, span: Span) -> Result<(), Diagnostic> {
+        if count > self.most { Err(self.exceeded_at(span)) } else { Ok(()) }
+    }
+}

@@ -1,0 +1,221 @@
+//! Tokens to syntax: the cursor, and what stands at the top level of a file.
+
+mod term;
+mod ty;
+
+use super::diagnostic::quoted;
+use super::lex::{self, Token};
+use super::syntax::{Binder, BinderId, Binding, Definition, Expr, ExprId, Group, Item, Syntax};
+use super::{Diagnostic, limits};
+use crate::{Op, Span, TypeId, Width, deeper};
+use rustc_hash::FxHashMap;
+
+type Parsed<T> = Result<T, Diagnostic>;
+
+struct Lexeme {
+    token: Token,
+    span: Span,
+    /// The index of the `)` of a `(`, or of the `in` of a `let`. Knowing these, the parser never backtracks.
+    partner: Option<u32>,
+}
+
+struct Parser<'a> {
+    text: &'a str,
+    lexemes: Vec<Lexeme>,
+    next: usize,
+    depth: usize,
+    width: Width,
+    type_names: FxHashMap<&'a str, TypeId>,
+    syntax: Syntax<'a>,
+}
+
+/// Parses a part of `text` as a file.
+pub fn parse(text: &str, part: Span, width: Width) -> Parsed<Syntax<'_>> {
+    let lexemes = lexemes(text, part)?;
+    let type_names = ty::builtin_names();
+    let mut parser = Parser { text, lexemes, next: 0, depth: 0, width, type_names, syntax: Syntax::default() };
+    parser.file()?;
+    Ok(parser.syntax)
+}
+
+fn lexemes(text: &str, part: Span) -> Parsed<Vec<Lexeme>> {
+    let mut lexemes: Vec<Lexeme> = Vec::new();
+    let (mut parentheses, mut lets) = (Vec::new(), Vec::new());
+    for scanned in lex::scan(text, part) {
+        let (token, span) = scanned?;
+        let index = lexemes.len();
+        let opener = match token {
+            Token::Comment => continue,
+            Token::Open => {
+                parentheses.push(index);
+                limits::NESTING.allow(parentheses.len(), span)?;
+                None
+            }
+            Token::Let | Token::LetRec => {
+                lets.push(index);
+                None
+            }
+            Token::In => lets.pop(),
+            Token::Close => Some(parentheses.pop().ok_or_else(|| {
+                Diagnostic::new("this parenthesis closes nothing")
+                    .label(span, "no `(` is open here")
+                    .help("remove it, or add the missing `(`")
+            })?),
+            _ => None,
+        };
+        if let Some(opener) = opener {
+            lexemes[opener].partner = Some(index as u32);
+        }
+        lexemes.push(Lexeme { token, span, partner: None });
+    }
+    if let Some(open) = parentheses.pop() {
+        return Err(Diagnostic::new("this parenthesis is never closed")
+            .label(lexemes[open].span, "it opens here")
+            .help("add a `)` where the term ends"));
+    }
+    let end = lexemes.last().map_or(part.start, |last| last.span.end);
+    lexemes.push(Lexeme { token: Token::EndOfText, span: Span { start: end, end }, partner: None });
+    Ok(lexemes)
+}
+
+impl<'a> Parser<'a> {
+    fn file(&mut self) -> Parsed<()> {
+        loop {
+            match self.peek() {
+                Token::EndOfText => return Ok(()),
+                Token::Semicolons => self.next += 1,
+                Token::Type => self.type_definition()?,
+                Token::Extern => self.foreign_function()?,
+                Token::Let | Token::LetRec if self.lexeme(self.next).partner.is_none() => {
+                    let group = self.group()?;
+                    self.syntax.items.push(Item::Group(group));
+                    self.end_of_definition()?;
+                }
+                _ => return self.final_term(),
+            }
+        }
+    }
+
+    fn end_of_definition(&self) -> Parsed<()> {
+        match self.peek() {
+            Token::EndOfText | Token::Semicolons | Token::Type | Token::Extern | Token::Let | Token::LetRec => Ok(()),
+            _ => Err(self.unexpected("an operator or the next definition")),
+        }
+    }
+
+    fn final_term(&mut self) -> Parsed<()> {
+        let value = self.term()?;
+        while self.eat(Token::Semicolons) {}
+        let span = self.syntax.span(value);
+        match self.peek() {
+            Token::EndOfText => {}
+            Token::Let | Token::LetRec | Token::Type | Token::Extern => {
+                return Err(self
+                    .unexpected("the end of the file")
+                    .label(span, "this term is the program")
+                    .help("definitions come first, each starting with `let`"));
+            }
+            _ => return Err(self.unexpected("an operator or the end of the file")),
+        }
+        let binder = self.syntax.binders.push(Binder { name: "main", span, annotation: None });
+        let group = Group { binding: Binding::Lazy, members: vec![Definition { binder, value, span }] };
+        self.syntax.items.push(Item::Group(self.syntax.groups.push(group)));
+        Ok(())
+    }
+
+    fn foreign_function(&mut self) -> Parsed<()> {
+        self.advance();
+        let binder = self.binder("the name of the foreign function")?;
+        self.expect(Token::Colon, "`:` and a type, as in `extern rom : nat -> nat`")?;
+        let declared = self.annotation()?;
+        let model = if self.eat(Token::Equals) { Some(self.term()?) } else { None };
+        self.syntax.items.push(Item::Extern { binder, declared, model });
+        if model.is_some() { self.end_of_definition() } else { Ok(()) }
+    }
+
+    fn lexeme(&self, index: usize) -> &Lexeme {
+        &self.lexemes[index.min(self.lexemes.len() - 1)]
+    }
+
+    fn peek(&self) -> Token {
+        self.lexeme(self.next).token
+    }
+
+    fn here(&self) -> Span {
+        self.lexeme(self.next).span
+    }
+
+    fn spelling(&self, index: usize) -> &'a str {
+        &self.text[self.lexeme(index).span.range()]
+    }
+
+    fn advance(&mut self) -> Span {
+        self.next += 1;
+        self.lexeme(self.next - 1).span
+    }
+
+    fn eat(&mut self, token: Token) -> bool {
+        let found = self.peek() == token;
+        self.next += usize::from(found);
+        found
+    }
+
+    fn expect(&mut self, token: Token, wanted: &str) -> Parsed<Span> {
+        if self.peek() == token { Ok(self.advance()) } else { Err(self.unexpected(wanted)) }
+    }
+
+    fn name(&mut self, wanted: &str) -> Parsed<(&'a str, Span)> {
+        if lex::keyword(self.spelling(self.next)).is_some() {
+            return Err(self.unexpected(wanted).help("that word is reserved, and cannot be a name"));
+        }
+        let span = self.expect(Token::Name, wanted)?;
+        Ok((&self.text[span.range()], span))
+    }
+
+    fn binder(&mut self, wanted: &str) -> Parsed<BinderId> {
+        let (name, span) = self.name(wanted)?;
+        Ok(self.syntax.binders.push(Binder { name, span, annotation: None }))
+    }
+
+    /// From `start` to the last token taken.
+    fn since(&self, start: Span) -> Span {
+        start.to(self.lexeme(self.next - 1).span)
+    }
+
+    /// Adds an expression that ends with the last token taken.
+    fn finish(&mut self, expr: Expr<'a>, start: Span) -> Parsed<ExprId> {
+        limits::TERMS.allow(self.syntax.exprs.len() + 1, self.lexeme(self.next - 1).span)?;
+        Ok(self.syntax.exprs.push((expr, self.since(start))))
+    }
+
+    fn nested<T>(&mut self, parse: impl FnOnce(&mut Self) -> Parsed<T>) -> Parsed<T> {
+        limits::NESTING.allow(self.depth, self.here())?;
+        self.depth += 1;
+        let parsed = deeper(|| parse(self));
+        self.depth -= 1;
+        parsed
+    }
+
+    fn unexpected(&self, wanted: &str) -> Diagnostic {
+        let found = match self.peek() {
+            Token::EndOfText => "the end of the text".to_string(),
+            _ => quoted(self.spelling(self.next)),
+        };
+        let error = Diagnostic::new(format!("expected {wanted}, found {found}"))
+            .label(self.here(), format!("expected {wanted}"));
+        let after = self.lexeme(self.next + 1).token;
+        match self.peek() {
+            Token::Op(Op::Sub) if after == Token::Number => error.help("there are no negative numbers"),
+            Token::Dot if after == Token::Number => error.help("there are no fractions"),
+            Token::Op(Op::Eq) => error.help("`=` defines, and `==` compares"),
+            Token::Op(Op::Mul) => error.help("`*` needs a term on each side, and there is no power operator"),
+            Token::Bang => error.help("`not b` negates a bool; `!` only marks a strict `let`"),
+            Token::And => error.help("`and` joins the definitions of a `let rec`; between bools, write `&&`"),
+            Token::Colon => error.help("an annotation needs parentheses: `(term : type)`"),
+            Token::Arrow | Token::FatArrow => error.help("a function is written `fun x -> body`"),
+            Token::In => error.help("each `in` follows a `let name = value`"),
+            Token::Then | Token::Else => error.help("a conditional is written `if condition then a else b`"),
+            _ => error,
+        }
+    }
+}

@@ -1,0 +1,184 @@
+//! Ties each name to its binder, and splits each `let rec` into the groups that really are recursive.
+
+use super::Diagnostic;
+use super::diagnostic::{closest, quoted};
+use super::lex::KEYWORDS;
+use super::syntax::{BUILTINS, BinderId, Binding, Definition, Expr, ExprId, Group, GroupId, Item, Syntax};
+use crate::{Span, deeper};
+use petgraph::graph::{DiGraph, NodeIndex};
+use rustc_hash::FxHashMap;
+
+pub fn resolve(syntax: &mut Syntax) -> Result<(), Diagnostic> {
+    let items = std::mem::take(&mut syntax.items);
+    let mut resolver =
+        Resolver { syntax, scope: FxHashMap::default(), open: Vec::new(), members: FxHashMap::default() };
+    for item in items {
+        match item {
+            Item::Group(group) => {
+                let groups = resolver.group(group)?;
+                resolver.syntax.items.extend(groups.into_iter().map(Item::Group));
+            }
+            Item::Extern { binder, model, .. } => {
+                model.map_or(Ok(()), |model| resolver.expr(model))?;
+                resolver.bind(binder);
+                resolver.syntax.items.push(item);
+            }
+        }
+    }
+    Ok(())
+}
+
+/// A `let rec` whose values are being resolved.
+struct OpenGroup {
+    mentions: DiGraph<Definition, ()>,
+    current: NodeIndex,
+}
+
+struct Resolver<'a, 's> {
+    syntax: &'s mut Syntax<'a>,
+    scope: FxHashMap<&'a str, Vec<BinderId>>,
+    open: Vec<OpenGroup>,
+    /// The place in `open` of each name that those groups define.
+    members: FxHashMap<BinderId, (usize, NodeIndex)>,
+}
+
+impl<'a> Resolver<'a, '_> {
+    fn bind(&mut self, binder: BinderId) {
+        self.scope.entry(self.syntax.binders[binder].name).or_default().push(binder);
+    }
+
+    fn unbind(&mut self, binder: BinderId) {
+        self.scope.get_mut(self.syntax.binders[binder].name).and_then(Vec::pop);
+    }
+
+    fn lookup(&self, name: &str) -> Option<BinderId> {
+        self.scope.get(name).filter(|_| name != "_")?.last().copied()
+    }
+
+    fn expr(&mut self, id: ExprId) -> Result<(), Diagnostic> {
+        deeper(|| match self.syntax.expr(id) {
+            Expr::Number(_) | Expr::Bound(_) | Expr::Builtin(_) => Ok(()),
+            Expr::Name(name) => {
+                self.syntax.exprs[id].0 = self.name(name, self.syntax.span(id))?;
+                Ok(())
+            }
+            Expr::Lam(parameter, body) => {
+                self.bind(parameter);
+                self.expr(body)?;
+                self.unbind(parameter);
+                Ok(())
+            }
+            Expr::App(a, b) | Expr::Binary(_, a, b) => self.expr(a).and_then(|()| self.expr(b)),
+            Expr::If { condition, then, otherwise, .. } => {
+                [condition, then, otherwise].into_iter().try_for_each(|part| self.expr(part))
+            }
+            Expr::At(_, inner) | Expr::Annotated(inner, _) => self.expr(inner),
+            Expr::Let(group, body) => self.local_definition(id, group, body),
+        })
+    }
+
+    fn local_definition(&mut self, id: ExprId, group: GroupId, mut body: ExprId) -> Result<(), Diagnostic> {
+        let parts = self.group(group)?;
+        self.expr(body)?;
+        for member in self.syntax.groups[group].members.clone() {
+            self.unbind(member.binder);
+        }
+        for &part in parts[1..].iter().rev() {
+            body = self.syntax.exprs.push((Expr::Let(part, body), self.syntax.span(id)));
+        }
+        self.syntax.exprs[id].0 = Expr::Let(parts[0], body);
+        Ok(())
+    }
+
+    fn name(&mut self, name: &str, span: Span) -> Result<Expr<'a>, Diagnostic> {
+        let Some(binder) = self.lookup(name) else {
+            let builtin = BUILTINS.iter().find(|(spelling, _)| *spelling == name);
+            return builtin.map(|&(_, builtin)| Expr::Builtin(builtin)).ok_or_else(|| self.unbound(name, span));
+        };
+        if let Some(&(depth, member)) = self.members.get(&binder) {
+            let group = &mut self.open[depth];
+            group.mentions.add_edge(group.current, member, ());
+        }
+        Ok(Expr::Bound(binder))
+    }
+
+    /// Brings a group's names into scope, and gives its parts, each after those that it mentions.
+    fn group(&mut self, id: GroupId) -> Result<Vec<GroupId>, Diagnostic> {
+        let Group { binding, members } = self.syntax.groups[id].clone();
+        if binding != Binding::Recursive {
+            self.expr(members[0].value)?;
+            self.bind(members[0].binder);
+            return Ok(vec![id]);
+        }
+        let depth = self.open.len();
+        let mut mentions = DiGraph::new();
+        for member in &members {
+            self.distinct(member.binder, depth)?;
+            self.bind(member.binder);
+            self.members.insert(member.binder, (depth, mentions.add_node(*member)));
+        }
+        self.open.push(OpenGroup { mentions, current: NodeIndex::new(0) });
+        for (index, member) in members.iter().enumerate() {
+            self.open[depth].current = NodeIndex::new(index);
+            self.expr(member.value)?;
+        }
+        for member in &members {
+            self.members.remove(&member.binder);
+        }
+        let mentions = self.open.remove(depth).mentions;
+        let parts = petgraph::algo::kosaraju_scc(&mentions).into_iter().map(|mut part| {
+            part.sort();
+            let recursive = part.len() > 1 || mentions.contains_edge(part[0], part[0]);
+            let binding = if recursive { Binding::Recursive } else { Binding::Lazy };
+            self.syntax.groups.push(Group { binding, members: part.into_iter().map(|node| mentions[node]).collect() })
+        });
+        Ok(parts.collect())
+    }
+
+    fn distinct(&self, binder: BinderId, depth: usize) -> Result<(), Diagnostic> {
+        let new = self.syntax.binders[binder];
+        match self.lookup(new.name) {
+            Some(old) if self.members.get(&old).is_some_and(|&(group, _)| group == depth) => {
+                Err(Diagnostic::new(format!("{} is defined twice in one `let rec`", quoted(new.name)))
+                    .label(new.span, "defined again here")
+                    .label(self.syntax.binders[old].span, "first defined here")
+                    .help("rename one of them"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn unbound(&self, name: &str, span: Span) -> Diagnostic {
+        let error = Diagnostic::new(format!("{} is not defined", quoted(name))).label(span, "unknown name");
+        if name == "_" {
+            return error.help("`_` marks a parameter that is not used; give it a name to use it");
+        }
+        let definitions = self.syntax.groups.values().flat_map(|group| &group.members);
+        let namesakes: Vec<_> = definitions.filter(|other| self.syntax.binders[other.binder].name == name).collect();
+        let binder_span = |definition: &Definition| self.syntax.binders[definition.binder].span;
+        if let Some(own) = namesakes.iter().find(|other| other.span.contains(span) && binder_span(other) != other.span)
+        {
+            return error.label(binder_span(own), "this definition cannot see itself").help("write `let rec`");
+        }
+        if let Some(later) = namesakes.iter().find(|other| other.span.start > span.start) {
+            return error
+                .label(binder_span(later), "it is defined later")
+                .help("move that definition up, or join the two with `let rec … and …`");
+        }
+        let in_scope = self.scope.iter().filter(|(_, binders)| !binders.is_empty()).map(|(&name, _)| name);
+        let reserved = BUILTINS.iter().map(|entry| entry.0).chain(KEYWORDS.iter().map(|entry| entry.0));
+        let foreign = match name {
+            "mod" => Some("%"),
+            "div" => Some("/"),
+            "or" | "orelse" => Some("||"),
+            "andalso" => Some("&&"),
+            "xor" => Some("^"),
+            "zero" => Some("0"),
+            _ => None,
+        };
+        match foreign.or_else(|| closest(name, in_scope)).or_else(|| closest(name, reserved)) {
+            Some(similar) => error.help(format!("did you mean `{similar}`?")),
+            None => error.help("define it with `let` before this point, or make it a parameter"),
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! Checks the invariants that `term.rs` lists, and that every term has the type it carries.
+
+use crate::{Kind, Op, Program, TermId, Type, TypeId, VarId, deeper};
+use cranelift_entity::EntitySet;
+
+impl Program {
+    /// Names the first invariant that is broken.
+    pub fn verify(&self) -> Result<(), String> {
+        let main = &self.interface.main;
+        if !self.inputs.iter().map(|&input| self.vars[input].ty).eq(main.parameters.iter().map(|p| p.1.ty())) {
+            return Err("the inputs do not match the signature".to_string());
+        }
+        let (seen, bound, in_scope) = Default::default();
+        let mut verifier = Verifier { program: self, seen, bound, in_scope };
+        verifier.within(&self.inputs, |verifier| verifier.expect(self.body, main.result.ty()))
+    }
+}
+
+struct Verifier<'a> {
+    program: &'a Program,
+    seen: EntitySet<TermId>,
+    bound: EntitySet<VarId>,
+    in_scope: EntitySet<VarId>,
+}
+
+type Verified<T = ()> = Result<T, String>;
+
+fn require(holds: bool, id: TermId, problem: &str) -> Verified {
+    if holds { Ok(()) } else { Err(format!("{id} {problem}")) }
+}
+
+impl Verifier<'_> {
+    fn within(&mut self, vars: &[VarId], verify: impl FnOnce(&mut Self) -> Verified) -> Verified {
+        for &var in vars {
+            if !self.bound.insert(var) {
+                return Err(format!("{var} has two binders"));
+            }
+            self.in_scope.insert(var);
+        }
+        verify(self)?;
+        for &var in vars {
+            self.in_scope.remove(var);
+        }
+        Ok(())
+    }
+
+    fn expect(&mut self, id: TermId, needed: TypeId) -> Verified {
+        let (types, found) = (&self.program.types, self.program.terms[id].ty);
+        if found != needed {
+            return Err(format!("{id} has type {}, where {} is needed", types.show(found), types.show(needed)));
+        }
+        require(self.seen.insert(id), id, "has two parents")?;
+        deeper(|| self.parts(id, needed))
+    }
+
+    fn parts(&mut self, id: TermId, ty: TypeId) -> Verified {
+        let Program { interface, types, vars, terms, .. } = self.program;
+        match terms[id].kind {
+            Kind::Word(value) => {
+                let fits = ty.ground().is_some_and(|ground| value <= crate::mask(ground.bits(interface.width)));
+                require(fits, id, "is a word that does not fit its type")
+            }
+            Kind::Var(var) => {
+                require(self.in_scope.contains(var), id, "is a variable out of its scope")?;
+                require(vars[var].ty == ty, id, "differs in type from its variable")
+            }
+            Kind::Lam(var, body) => {
+                require(
+                    types.get(ty) == Type::Arrow(vars[var].ty, terms[body].ty),
+                    id,
+                    "is a function of another type",
+                )?;
+                self.within(&[var], |this| this.expect(body, terms[body].ty))
+            }
+            Kind::App(function, argument) => {
+                let (whole, from) = (terms[function].ty, terms[argument].ty);
+                require(types.get(whole) == Type::Arrow(from, ty), id, "applies a term of the wrong type")?;
+                self.expect(function, whole).and_then(|()| self.expect(argument, from))
+            }
+            Kind::Strict(var, ..) if !vars[var].ty.is_ground() => Err(format!("{id} is strict in a function")),
+            Kind::Let(var, value, body) | Kind::Strict(var, value, body) => {
+                self.expect(value, vars[var].ty)?;
+                self.within(&[var], |this| this.expect(body, ty))
+            }
+            Kind::Rec(ref group, body) => {
+                let members: Vec<_> = group.iter().map(|&(var, _)| var).collect();
+                self.within(&members, |this| {
+                    group.iter().try_for_each(|&(var, value)| this.expect(value, vars[var].ty))?;
+                    this.expect(body, ty)
+                })
+            }
+            Kind::Op(op, left, right) => {
+                let on_bools = matches!(op, Op::Eq | Op::Ne) && terms[left].ty == TypeId::BOOL;
+                let operand = if on_bools { TypeId::BOOL } else { TypeId::NAT };
+                let result = if op.is_comparison() { TypeId::BOOL } else { TypeId::NAT };
+                require(ty == result, id, "differs in type from its operator")?;
+                self.expect(left, operand).and_then(|()| self.expect(right, operand))
+            }
+            Kind::If { condition, nonzero, zero } => {
+                require(terms[condition].ty.is_ground(), id, "tests a function")?;
+                self.expect(condition, terms[condition].ty)?;
+                self.expect(nonzero, ty).and_then(|()| self.expect(zero, ty))
+            }
+            Kind::At(node, inner) => {
+                require(interface.nodes.is_valid(node), id, "is at an unknown node")?;
+                self.expect(inner, ty)
+            }
+            Kind::Extern(function, ref args) => {
+                let signature =
+                    interface.externs.get(function).ok_or_else(|| format!("{id} calls an unknown extern"))?;
+                let matches = args.len() == signature.parameters.len() && ty == signature.result.ty();
+                require(matches, id, "does not match its extern's signature")?;
+                args.iter().zip(&signature.parameters).try_for_each(|(&arg, (_, ground))| self.expect(arg, ground.ty()))
+            }
+        }
+    }
+}

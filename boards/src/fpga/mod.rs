@@ -1,1 +1,7 @@
-//! From Verilog to a bitstream on a board.
+//! From Verilog to a programmed board.
+
+mod board;
+mod chip;
+
+pub use board::{Board, BoardError};
+pub use chip::{Chip, Family};

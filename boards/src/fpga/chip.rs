@@ -1,0 +1,83 @@
+//! The FPGAs that the open tools and we both know.
+
+use goi_machines::Device;
+use serde::Deserialize;
+use std::fmt;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Family {
+    Ice40,
+    Ecp5,
+    Gowin,
+}
+
+impl Family {
+    /// As `--target` spells it, and Yosys too.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ice40 => "ice40",
+            Self::Ecp5 => "ecp5",
+            Self::Gowin => "gowin",
+        }
+    }
+
+    pub fn pins_extension(self) -> &'static str {
+        match self {
+            Self::Ice40 => "pcf",
+            Self::Ecp5 => "lpf",
+            Self::Gowin => "cst",
+        }
+    }
+
+    pub fn bitstream_extension(self) -> &'static str {
+        match self {
+            Self::Ice40 => "bin",
+            Self::Ecp5 => "bit",
+            Self::Gowin => "fs",
+        }
+    }
+
+    pub const ALL: [Self; 3] = [Self::Ice40, Self::Ecp5, Self::Gowin];
+}
+
+impl fmt::Display for Family {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Chip {
+    /// As nextpnr spells it.
+    pub name: &'static str,
+    pub family: Family,
+    pub device: Device,
+}
+
+const fn ice40(name: &'static str, ram_blocks: u32) -> Chip {
+    Chip { name, family: Family::Ice40, device: Device { ram_blocks, spram_blocks: 0, multipliers: 0, ..Device::UP5K } }
+}
+
+/// ECP5 and Gowin have the same shapes of block RAM.
+const fn with_large_blocks(name: &'static str, family: Family, ram_blocks: u32, multipliers: u32) -> Chip {
+    let device =
+        Device { ram_blocks, ram_block_bits: 16384, ram_widest: 32, ram_narrowest: 1, spram_blocks: 0, multipliers };
+    Chip { name, family, device }
+}
+
+impl Chip {
+    pub const ALL: [Self; 11] = [
+        Self { name: "up5k", family: Family::Ice40, device: Device::UP5K },
+        ice40("hx1k", 16),
+        ice40("lp1k", 16),
+        ice40("hx4k", 20),
+        ice40("hx8k", 32),
+        ice40("lp8k", 32),
+        with_large_blocks("12k", Family::Ecp5, 32, 28),
+        with_large_blocks("25k", Family::Ecp5, 56, 28),
+        with_large_blocks("45k", Family::Ecp5, 108, 72),
+        with_large_blocks("85k", Family::Ecp5, 208, 156),
+        with_large_blocks("GW1N-9C", Family::Gowin, 26, 0),
+    ];
+}

@@ -382,6 +382,11 @@ impl Netlist {
     pub fn keep(&mut self, a: Signal) -> Signal {
         match self.nodes[a] {
             (Node::Const(_) | Node::Register(_) | Node::Keep(_), _) => a,
+            // Synthesis cannot see constant bits through a cut.
+            (Node::Concat(upper, lower), _) => {
+                let (upper, lower) = (self.keep(upper), self.keep(lower));
+                self.concat(upper, lower)
+            }
             (_, width) => self.node(Node::Keep(a), width),
         }
     }

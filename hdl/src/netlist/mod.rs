@@ -6,6 +6,11 @@
 //! - Registers start at zero. Memories start at their `contents`, and are undefined beyond them.
 
 mod build;
+mod flatten;
+mod verify;
+
+pub use flatten::Flat;
+pub use verify::NetlistError;
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use goi_lang::{Span, entity};
@@ -23,7 +28,7 @@ pub enum Node {
     Register(RegisterId),
     /// An index into `Netlist::wires`: a signal that is used before it is built.
     Wire(usize),
-    /// One field of the word that a memory read at the last edge.
+    /// One field of the word that a memory read at the last edge. It is undefined before the first read.
     Read(MemoryId, usize),
     /// The full product of what two signals of at most 16 bits held two edges ago. Its operands and its result are
     /// registered in a module of their own, which keeps Fmax true and Yosys from miscompiling it.
@@ -50,6 +55,22 @@ pub enum Node {
     Keep(Signal),
 }
 
+impl Node {
+    /// The signals that the node names. A `Product` reads its own at the edge, the others within the cycle.
+    pub fn operands(self) -> impl Iterator<Item = Signal> {
+        use Node::*;
+        let operands = match self {
+            Const(_) | Input(_) | Register(_) | Wire(_) | Read(..) => [None; 3],
+            Not(a) | Slice(a, _) | Keep(a) => [Some(a), None, None],
+            Product(a, b) | And(a, b) | Or(a, b) | Xor(a, b) | Eq(a, b) | Concat(a, b) | Shl(a, b) | Shr(a, b) => {
+                [Some(a), Some(b), None]
+            }
+            Sum(a, b, c) | Carry(a, b, c) | Mux(a, b, c) => [Some(a), Some(b), Some(c)],
+        };
+        operands.into_iter().flatten()
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Register {
     pub name: String,
@@ -61,7 +82,7 @@ pub struct Register {
 pub enum MemoryKind {
     /// Block RAM. Reading the address that is being written gives an undefined word.
     Block,
-    /// SPRAM: no contents, and both ports use one address signal. Reading during a write gives an undefined word.
+    /// SPRAM: no contents, and both ports use one address signal. Any write leaves the word read undefined.
     SinglePort,
 }
 
@@ -92,6 +113,14 @@ pub struct Memory {
     pub read: Option<ReadPort>,
     /// `None` for a ROM.
     pub write: Option<WritePort>,
+}
+
+impl Memory {
+    /// The enables and addresses of its ports.
+    pub fn controls(&self) -> impl Iterator<Item = Signal> {
+        let read = self.read.iter().flat_map(|port| [port.enable, port.address]);
+        read.chain(self.write.iter().flat_map(|port| [port.enable, port.address]))
+    }
 }
 
 /// What leads from a signal back to the source.

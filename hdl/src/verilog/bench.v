@@ -1,0 +1,59 @@
+module {{module}} (input wire clk);
+    // Each row of `calls` is the arguments, then the status, the result and the cycles that they should give.
+{{tables}}
+    reg rst = 1'b1, running = 1'b0, failed = 1'b0;
+    reg [63:0] cycles = 64'd0;
+    wire in_valid = !rst && !running && calls_at < {{count}};
+    wire in_ready, out_valid;
+    wire out_ready = 1'b1;
+    wire [{{top_bit}}:0] out_result;
+    wire [2:0] out_status;
+{{foreign}}
+    {{top}} under_test ({{pins}});
+
+    // A call that is late may go on for a while, so that its outcome is seen.
+    wire should_time_out = expected_status == {{timeout}};
+    wire [63:0] patience = should_time_out ? expected_cycles : 2 * expected_cycles + 100;
+    wire [2:0] status = out_valid ? out_status : 3'd{{timeout}};
+    wire strayed = 1'b0{{strays}};
+
+    task show(input [2:0] shown_status, input [{{top_bit}}:0] shown_result, input [63:0] shown_cycles);
+        begin
+            case (shown_status)
+            0: $write("%0d", shown_result);
+{{faults}}
+            default: $write("unknown");
+            endcase
+            $write(" in %0d cycles", shown_cycles);
+        end
+    endtask
+
+    always @(posedge clk) begin
+        rst <= 1'b0;
+        cycles <= cycles + 1;
+        if (running) begin
+            if (out_valid !== 1'b0 || cycles >= patience) begin
+                $write("call %0d: ", calls_at);
+                show(status, out_result, cycles);
+                if (status !== expected_status || (status == 0 && out_result !== expected_result)
+                        || (cycles != expected_cycles && !should_time_out)) begin
+                    $write(" but expected ");
+                    show(expected_status, expected_result, expected_cycles);
+                    failed <= 1'b1;
+                end
+                $write("\n");
+                rst <= out_valid !== 1'b1;
+                running <= 1'b0;
+                calls_at <= calls_at + 1;
+            end
+        end else if (in_valid && in_ready === 1'b1) begin
+            running <= 1'b1;
+            cycles <= 64'd1;
+        end else if (!rst) begin
+            if (in_valid) $display("error: in_ready is not high for call %0d", calls_at);
+            if (in_valid || failed || strayed) {{fail}};
+            else $display("PASS");
+            $finish;
+        end
+    end
+endmodule

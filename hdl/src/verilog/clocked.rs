@@ -1,0 +1,160 @@
+//! Registers, memories, multipliers and cuts, each written as Yosys needs it to infer the right cell.
+
+use super::emitter::{Bits, Emitter};
+use super::syntax::{Kind, Module, literal, packed};
+use crate::netlist::{MemoryId, MemoryKind, Node, Signal};
+use goi_lang::bits_for;
+use std::collections::BTreeMap;
+
+/// The live fields of a memory, lowest first, and the variable that they are read into.
+pub(super) struct Words {
+    memory: MemoryId,
+    fields: Vec<usize>,
+    read: Bits,
+}
+
+impl Emitter<'_> {
+    /// Gives a home to every signal that logic does not compute.
+    pub fn declare_state(&mut self) -> Vec<Words> {
+        let netlist = self.netlist;
+        let mut memories = BTreeMap::<MemoryId, Vec<(usize, Signal)>>::new();
+        for signal in self.signals() {
+            let ((node, width), origin) = (netlist.nodes[signal], &netlist.origins[signal]);
+            let (name, kind) = match node {
+                Node::Register(register) => (netlist.registers[register].name.as_str(), Kind::LocalSignal),
+                Node::Product(..) => (origin.name.as_deref().unwrap_or("product"), Kind::StubOutputSignal),
+                Node::Keep(_) => (origin.name.as_deref().unwrap_or("kept"), Kind::StubOutputSignal),
+                Node::Read(memory, field) => {
+                    memories.entry(memory).or_default().push((field, signal));
+                    continue;
+                }
+                _ => continue,
+            };
+            self.homes[signal] = Some(self.declare(name, kind, width, origin.span));
+        }
+        let declare_word = |(memory, fields): (MemoryId, Vec<(usize, Signal)>)| {
+            let width = fields.iter().map(|&(_, signal)| netlist.width(signal)).sum();
+            let read = self.declare(&format!("{}_word", netlist.memories[memory].name), Kind::LocalSignal, width, None);
+            let mut low = 0;
+            for &(_, signal) in &fields {
+                self.homes[signal] = Some(read.part(low, netlist.width(signal)));
+                low += netlist.width(signal);
+            }
+            Words { memory, fields: fields.into_iter().map(|(field, _)| field).collect(), read }
+        };
+        memories.into_iter().map(declare_word).collect()
+    }
+
+    pub fn write_state(&mut self, memories: &[Words], clock: Bits) {
+        self.write_registers(clock);
+        for words in memories {
+            self.write_memory(words, clock);
+        }
+        for signal in self.signals() {
+            match self.netlist.nodes[signal] {
+                (Node::Product(a, b), _) => {
+                    let widths = [a, b].map(|operand| self.netlist.width(operand));
+                    let ports = [("clk", self.read_text(clock)), ("a", self.text(a)), ("b", self.text(b))];
+                    let name = format!("product_{}x{}", widths[0], widths[1]);
+                    self.write_leaf(signal, &name, &ports, || multiplier(widths));
+                }
+                (Node::Keep(a), width) => {
+                    let ports = [("a", self.text(a))];
+                    self.write_leaf(signal, &format!("cut_{width}"), &ports, || cut(width));
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn write_registers(&mut self, clock: Bits) {
+        let (mut initial, mut updates) = (String::new(), String::new());
+        for register in self.netlist.registers.values() {
+            let Some(home) = self.homes[register.value] else { continue };
+            let next = self.text(register.next.expect("verified"));
+            let quote = self.quote(self.netlist.origins[register.value].span);
+            let remark = quote.map_or(String::new(), |quote| format!(" // {quote}"));
+            initial += &format!("    {} = {};\n", self.name(home), literal(0, home.width));
+            updates += &format!("    {} <= {next};{remark}\n", self.name(home));
+        }
+        if !updates.is_empty() {
+            let clock = self.read_text(clock);
+            self.line(format!("initial begin\n{initial}end\n\nalways @(posedge {clock}) begin\n{updates}end\n"));
+        }
+    }
+
+    fn write_memory(&mut self, words: &Words, clock: Bits) {
+        let memory = &self.netlist.memories[words.memory];
+        let (array, index) = (self.names.fresh(&memory.name), self.names.fresh(&format!("{}_index", memory.name)));
+        let (word, width, depth) = (self.name(words.read).to_owned(), words.read.width, memory.depth);
+        let (zero, address_bits) = (literal(0, width), bits_for(u64::from(depth) - 1));
+        let style = if memory.kind == MemoryKind::Block { "block" } else { "huge" };
+        self.line(format!("(* no_rw_check, ram_style = \"{style}\" *)"));
+        self.line(format!("reg [{}:0] {array} [0:{}];", width - 1, depth - 1));
+        for (address, fields) in memory.contents.iter().enumerate() {
+            let digits = packed(words.fields.iter().map(|&field| (fields[field], memory.fields[field])));
+            self.line(format!("initial {array}[{address}] = {width}'h{digits};"));
+        }
+        self.line("`ifndef SYNTHESIS\n// Nothing depends on these zeros. They keep X out of a simulation.");
+        self.line(format!("initial {word} = {zero};"));
+        if memory.contents.len() < depth as usize {
+            let range = format!("{index} = {}; {index} < {depth}; {index} = {index} + 1", memory.contents.len());
+            self.line(format!("integer {index};\ninitial for ({range}) {array}[{index}] = {zero};"));
+        }
+        let clock = self.read_text(clock);
+        self.line(format!("`endif\nalways @(posedge {clock}) begin"));
+        let mut otherwise = "";
+        if let Some(port) = &memory.write {
+            let data: Vec<String> = words.fields.iter().rev().map(|&field| self.text(port.data[field])).collect();
+            let (enable, address) = (self.text(port.enable), self.text(port.address));
+            self.line(format!("    if ({enable}) {array}[{address}] <= {{{}}};", data.join(", ")));
+            otherwise = if memory.kind == MemoryKind::SinglePort { "else " } else { "" };
+        }
+        let port = memory.read.as_ref().expect("verified");
+        let (enable, address) = (self.text(port.enable), self.text(port.address));
+        self.line(format!("    {otherwise}if ({enable}) {word} <= {array}[{address}];"));
+        if u64::from(depth) < 1 << address_bits {
+            let beyond = format!("{enable} && {address} >= {}", literal(depth.into(), address_bits));
+            self.line(format!("`ifndef SYNTHESIS\n    if ({beyond}) {word} <= {zero};\n`endif"));
+        }
+        self.line("end\n");
+    }
+
+    /// An instance, whose port `y` is `signal`, of a module that synthesis may not look into.
+    fn write_leaf(&mut self, signal: Signal, kind: &str, inputs: &[(&str, String)], leaf: impl FnOnce() -> Module) {
+        let module = format!("{}${kind}", self.top);
+        self.leaves.entry(module.clone()).or_insert_with(|| format!("(* keep_hierarchy *)\n{}", leaf().print(&module)));
+        let output = self.name(self.homes[signal].expect("it was declared")).to_owned();
+        let inputs: String = inputs.iter().map(|(port, value)| format!(".{port}({value}), ")).collect();
+        if let Some(quote) = self.quote(self.netlist.origins[signal].span) {
+            self.line(format!("// {quote}"));
+        }
+        let instance = self.names.fresh(&format!("{output}_UNIT"));
+        self.line(format!("{module} {instance} ({inputs}.y({output}));\n"));
+    }
+}
+
+/// Yosys merges a multiplier with the logic around it wrongly, so each is alone with the registers that its DSP has.
+fn multiplier([a, b]: [u32; 2]) -> Module {
+    let mut module = Module::default();
+    module.declare("clk", Kind::InputParameter, 1);
+    module.declare("a", Kind::InputParameter, a);
+    module.declare("b", Kind::InputParameter, b);
+    module.declare("y", Kind::OutputParameter, a + b);
+    module.declare("a_held", Kind::LocalSignal, a);
+    module.declare("b_held", Kind::LocalSignal, b);
+    module.custom = "`ifndef SYNTHESIS\n\
+        initial {a_held, b_held, y} = 0;\n\
+        `endif\n\
+        always @(posedge clk) begin\n    a_held <= a;\n    b_held <= b;\n    y <= a_held * b_held;\nend\n"
+        .to_owned();
+    module
+}
+
+/// ABC looks through a net that is only marked `keep`, but not through a module.
+fn cut(width: u32) -> Module {
+    let mut module = Module { custom: "assign y = a;\n".to_owned(), ..Module::default() };
+    module.declare("a", Kind::InputParameter, width);
+    module.declare("y", Kind::OutputPassthrough, width);
+    module
+}

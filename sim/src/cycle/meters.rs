@@ -1,0 +1,147 @@
+//! The figures that every run reports. They are counted by more hardware, so the compiled loop keeps them too.
+
+use super::Simulator;
+use crate::Traffic;
+use goi_hdl::netlist::{Netlist, Signal};
+use goi_hdl::{Channel, Design, Place};
+use goi_lang::Fault;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct NodeReport {
+    pub name: String,
+    /// The cycles in which it had work.
+    pub busy: u64,
+    pub stores: Vec<StoreReport>,
+}
+
+/// A stack or a heap, in words.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct StoreReport {
+    pub name: String,
+    /// What a run reports when it is full.
+    pub fault: Fault,
+    pub peak: u64,
+    /// In use when the run ended, which is zero after a value.
+    pub left: u64,
+    pub capacity: u32,
+}
+
+struct NodeMeters {
+    busy: Signal,
+    /// The peak of each store.
+    peaks: Vec<Signal>,
+}
+
+struct LinkMeters {
+    messages: Signal,
+    bytes: Signal,
+    largest: Signal,
+}
+
+pub(super) struct Meters {
+    /// Every register here, to be cleared for each call.
+    pub registers: Vec<Signal>,
+    nodes: Vec<NodeMeters>,
+    links: Vec<LinkMeters>,
+    /// One more than the index of the node that was busy last, and its place then.
+    latest: [Signal; 2],
+}
+
+/// Adds registers to a netlist, and remembers them.
+struct Fitter<'n> {
+    n: &'n mut Netlist,
+    registers: Vec<Signal>,
+}
+
+impl Fitter<'_> {
+    fn register(&mut self, width: u32, next: impl FnOnce(&mut Netlist, Signal) -> Signal) -> Signal {
+        let register = self.n.register("meter", width);
+        let next = next(self.n, register);
+        self.n.drive(register, next);
+        self.registers.push(register);
+        register
+    }
+
+    fn total(&mut self, amount: Signal) -> Signal {
+        let amount = self.n.resize(amount, 64);
+        self.register(64, |n, total| n.add(total, amount))
+    }
+
+    fn peak(&mut self, level: Signal) -> Signal {
+        self.register(self.n.width(level), |n, peak| {
+            let is_higher = n.less(peak, level);
+            n.mux(is_higher, level, peak)
+        })
+    }
+
+    fn link(&mut self, channel: &Channel) -> LinkMeters {
+        let beat_bits: u32 = channel.data.iter().map(|&field| self.n.width(field)).sum();
+        let moves = self.n.and(channel.valid, channel.ready);
+        let ends = self.n.and(moves, channel.last);
+        let earlier_bits = self.register(32, |n, bits| {
+            let (none, more) = (n.constant(0, 32), n.offset(bits, beat_bits.into()));
+            n.first_of(&[(ends, none), (moves, more)], bits)
+        });
+        let rounded_up = self.n.offset(earlier_bits, i64::from(beat_bits) + 7);
+        let size = self.n.shr_by(rounded_up, 3);
+        let size = self.n.gate(ends, size);
+        LinkMeters { messages: self.total(ends), bytes: self.total(size), largest: self.peak(size) }
+    }
+}
+
+impl Meters {
+    pub fn fit(n: &mut Netlist, design: &Design) -> Self {
+        let mut fitter = Fitter { n, registers: Vec::new() };
+        let nodes = (design.nodes.iter())
+            .map(|node| NodeMeters {
+                busy: fitter.total(node.busy),
+                peaks: node.stores.iter().map(|store| fitter.peak(store.used)).collect(),
+            })
+            .collect();
+        let links = design.links.iter().map(|link| fitter.link(&link.channel)).collect();
+        let (mut indices, mut places) = (Vec::new(), Vec::new());
+        for (node, number) in design.nodes.iter().zip(1..) {
+            indices.push((node.busy, fitter.n.constant(number, 32)));
+            places.push((node.busy, fitter.n.resize(node.place, 32)));
+        }
+        let latest = [indices, places].map(|cases| fitter.register(32, |n, held| n.first_of(&cases, held)));
+        Self { registers: fitter.registers, nodes, links, latest }
+    }
+
+    /// Call it before the run's last edge, which is not counted as work.
+    pub fn nodes(&self, simulator: &mut Simulator, design: &Design) -> Vec<NodeReport> {
+        let report = |(node, meters): (&goi_hdl::NodeProbes, &NodeMeters)| {
+            let stores = node.stores.iter().zip(&meters.peaks).map(|(store, &peak)| {
+                let (name, left) = (store.name.clone(), simulator.get(store.used));
+                StoreReport {
+                    name,
+                    fault: store.fault,
+                    peak: simulator.get(peak).max(left),
+                    left,
+                    capacity: store.capacity,
+                }
+            });
+            NodeReport { stores: stores.collect(), name: node.name.clone(), busy: simulator.get(meters.busy) }
+        };
+        design.nodes.iter().zip(&self.nodes).map(report).collect()
+    }
+
+    pub fn links(&self, simulator: &mut Simulator, design: &Design) -> Vec<Traffic> {
+        (design.links.iter().zip(&self.links))
+            .map(|(link, meters)| Traffic {
+                from: design.nodes[link.from].name.clone(),
+                to: design.nodes[link.to].name.clone(),
+                messages: simulator.get(meters.messages),
+                bytes: simulator.get(meters.bytes),
+                largest: simulator.get(meters.largest),
+            })
+            .collect()
+    }
+
+    /// The node that was busy last, and where.
+    pub fn place(&self, simulator: &mut Simulator, design: &Design) -> Option<(usize, Place)> {
+        let [index, place] = self.latest.map(|meter| simulator.get(meter) as usize);
+        let index = index.checked_sub(1)?;
+        Some((index, design.nodes[index].places.get(place)?.clone()))
+    }
+}

@@ -1,0 +1,217 @@
+//! Calls a design through its ports, and stands in for the hardware behind its foreign functions.
+
+use super::meters::{Meters, NodeReport};
+use super::profile::{Profile, Profiler};
+use super::{Simulator, Waveform};
+use crate::{Foreign, Traffic};
+use goi_hdl::netlist::Signal;
+use goi_hdl::verilog::{Call, Exchange};
+use goi_hdl::{Design, ExternNames, Place};
+use goi_lang::{ExternId, Fault, Outcome};
+use std::io;
+
+#[derive(Clone, Debug)]
+pub struct Report {
+    pub outcome: Outcome,
+    /// The rising edges after the one that took the arguments, up to the first at which `out_valid` was high.
+    pub cycles: u64,
+    pub nodes: Vec<NodeReport>,
+    pub links: Vec<Traffic>,
+    /// After a fault or a timeout, the index of the node that was busy last, and where it was.
+    pub place: Option<(usize, Place)>,
+    /// From a module that is `profiling`.
+    pub profile: Option<Profile>,
+    /// The hardware gave no outcome, since time ran out or the model of a foreign function faulted.
+    pub abandoned: bool,
+}
+
+/// A design out of reset, ready for one call after another.
+///
+/// A foreign function takes each request at once, and offers its response in the next cycle.
+pub struct Module<'d> {
+    design: &'d Design,
+    simulator: Simulator,
+    /// Set in the cycles where the design needs the outside world.
+    attention: Signal,
+    externs: Vec<(ExternId, ExternNames)>,
+    meters: Meters,
+    profiler: Option<Profiler>,
+}
+
+impl<'d> Module<'d> {
+    pub fn new(design: &'d Design) -> Self {
+        Self::build(design, false)
+    }
+
+    /// A slightly slower module, whose reports have a profile.
+    pub fn profiling(design: &'d Design) -> Self {
+        Self::build(design, true)
+    }
+
+    fn build(design: &'d Design, is_profiling: bool) -> Self {
+        let interface = &design.interface;
+        let externs: Vec<_> = interface.externs.keys().map(|id| (id, ExternNames::of(interface, id))).collect();
+        let mut netlist = design.netlist.clone();
+        let needs_us =
+            |name: &str| name == "out_valid" || name.ends_with("_req_valid") || name.ends_with("_resp_valid");
+        let ports = netlist.inputs.iter().chain(&netlist.outputs);
+        let flags: Vec<Signal> = ports.filter(|(name, _)| needs_us(name)).map(|(_, flag)| *flag).collect();
+        let attention = netlist.any(&flags);
+        let meters = Meters::fit(&mut netlist, design);
+        let mut watched = [&meters.registers[..], &[attention]].concat();
+        for node in &design.nodes {
+            watched.extend(node.watched.iter().map(|(_, signal)| *signal));
+            watched.extend(node.calls.iter().filter(|_| is_profiling).map(|call| call.flag));
+        }
+        watched.extend(design.links.iter().flat_map(|link| &link.channel.data));
+        let mut simulator = Simulator::watching(&netlist, watched);
+        let profiler = is_profiling.then(|| Profiler::fit(&mut simulator, design));
+        simulator.set("out_ready", 1);
+        for (_, names) in &externs {
+            simulator.set(&*names.request_ready, 1);
+        }
+        let mut module = Self { design, simulator, attention, externs, meters, profiler };
+        module.reset();
+        module
+    }
+
+    fn reset(&mut self) {
+        self.simulator.set("rst", 1);
+        self.simulator.tick();
+        self.simulator.set("rst", 0);
+    }
+
+    /// One call, with one argument for each parameter. It ends in `timeout` if it needs more than `max_cycles`.
+    pub fn call(&mut self, args: &[u64], max_cycles: u64, foreign: Foreign<'_>) -> Report {
+        self.run(args, max_cycles, foreign, None).expect("only a waveform can fail")
+    }
+
+    /// `call`, drawn in a waveform after the calls that are there already.
+    pub fn call_watched(
+        &mut self,
+        args: &[u64],
+        max_cycles: u64,
+        foreign: Foreign<'_>,
+        waveform: &mut Waveform<'_>,
+    ) -> io::Result<Report> {
+        self.run(args, max_cycles, foreign, Some(waveform))
+    }
+
+    /// `call`, and what a testbench needs to make the same call and check it.
+    pub fn record(&mut self, args: &[u64], max_cycles: u64, foreign: Foreign<'_>) -> (Report, Call) {
+        let mut exchanges = Vec::new();
+        let report = self.call(args, max_cycles, &mut |function, args| {
+            let result = foreign(function, args)?;
+            exchanges.push(Exchange { function, args: args.to_vec(), result });
+            Ok(result)
+        });
+        let outcome = if report.abandoned { Err(Fault::Timeout) } else { report.outcome };
+        let call = Call { args: args.to_vec(), outcome, cycles: report.cycles, exchanges };
+        (report, call)
+    }
+
+    fn run(
+        &mut self,
+        args: &[u64],
+        max_cycles: u64,
+        foreign: Foreign<'_>,
+        mut waveform: Option<&mut Waveform<'_>>,
+    ) -> io::Result<Report> {
+        self.start(args, &mut waveform)?;
+        let mut cycles = 0;
+        let abandoned = loop {
+            let unwatched = waveform.as_ref().map_or(u64::MAX, |waveform| waveform.cycles_unseen());
+            let skipped = self.simulator.run_until(self.attention, unwatched.min(max_cycles - cycles));
+            waveform.iter_mut().for_each(|waveform| waveform.skip(skipped));
+            cycles += skipped;
+            if cycles == max_cycles {
+                break Some(Fault::Timeout);
+            }
+            cycles += 1;
+            if self.simulator.get("out_valid") != 0 {
+                break None;
+            }
+            if let Err(fault) = self.serve(foreign, &mut waveform)? {
+                break Some(fault);
+            }
+        };
+        let report = self.report(cycles, abandoned);
+        if report.abandoned {
+            for (_, names) in &self.externs {
+                self.simulator.set(&*names.response_valid, 0);
+            }
+            self.reset();
+        } else {
+            self.tick(&mut waveform)?;
+        }
+        Ok(report)
+    }
+
+    fn tick(&mut self, waveform: &mut Option<&mut Waveform<'_>>) -> io::Result<()> {
+        if let Some(waveform) = waveform {
+            waveform.sample(&mut self.simulator)?;
+        }
+        self.simulator.tick();
+        Ok(())
+    }
+
+    fn start(&mut self, args: &[u64], waveform: &mut Option<&mut Waveform<'_>>) -> io::Result<()> {
+        assert_eq!(args.len(), self.design.interface.main.parameters.len(), "one argument for each parameter");
+        for (index, &arg) in args.iter().enumerate() {
+            self.simulator.set(&*format!("in_arg{index}"), arg);
+        }
+        self.simulator.set("in_valid", 1);
+        assert_eq!(self.simulator.get("in_ready"), 1, "a module is ready after a reset or an outcome");
+        self.tick(waveform)?;
+        self.simulator.set("in_valid", 0);
+        for &meter in &self.meters.registers {
+            self.simulator.set(meter, 0);
+        }
+        if let Some(profiler) = &self.profiler {
+            profiler.take(&mut self.simulator, self.design);
+        }
+        Ok(())
+    }
+
+    /// Takes one edge, at which requests and responses move. The inner error is a fault in a model.
+    fn serve(
+        &mut self,
+        foreign: Foreign<'_>,
+        waveform: &mut Option<&mut Waveform<'_>>,
+    ) -> io::Result<Result<(), Fault>> {
+        let mut changes = Vec::new();
+        for (index, (function, names)) in self.externs.iter().enumerate() {
+            if self.simulator.get(&*names.request_valid) != 0 {
+                let args: Vec<u64> = names.args.iter().map(|name| self.simulator.get(&**name)).collect();
+                changes.push((index, Some(foreign(*function, &args))));
+            } else if self.simulator.get(&*names.response_ready) != 0 {
+                changes.push((index, None));
+            }
+        }
+        self.tick(waveform)?;
+        for (index, response) in changes {
+            let names = &self.externs[index].1;
+            self.simulator.set(&*names.response_valid, u64::from(response.is_some()));
+            match response {
+                Some(Ok(value)) => self.simulator.set(&*names.response, value),
+                Some(Err(fault)) => return Ok(Err(fault)),
+                None => {}
+            }
+        }
+        Ok(Ok(()))
+    }
+
+    fn report(&mut self, cycles: u64, abandoned: Option<Fault>) -> Report {
+        let (simulator, design) = (&mut self.simulator, self.design);
+        let fault = abandoned.or_else(|| Fault::from_status(simulator.get("out_status")));
+        Report {
+            outcome: fault.map_or_else(|| Ok(simulator.get("out_result")), Err),
+            cycles,
+            nodes: self.meters.nodes(simulator, design),
+            links: self.meters.links(simulator, design),
+            place: fault.and_then(|_| self.meters.place(simulator, design)),
+            profile: self.profiler.as_ref().map(|profiler| profiler.take(simulator, design)),
+            abandoned: abandoned.is_some(),
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! Runs any netlist, one clock cycle at a time.
+
+use super::program::{Program, Slot};
+use goi_hdl::netlist::{Flat, Netlist, Signal};
+use goi_lang::mask;
+use rustc_hash::FxHashMap;
+
+/// A signal, or the name of a port.
+pub trait Probe {
+    fn signal(self, simulator: &Simulator) -> Signal;
+}
+
+impl Probe for Signal {
+    fn signal(self, _: &Simulator) -> Signal {
+        self
+    }
+}
+
+impl Probe for &str {
+    #[track_caller]
+    fn signal(self, simulator: &Simulator) -> Signal {
+        *simulator.ports.get(self).unwrap_or_else(|| panic!("no port is called {self}"))
+    }
+}
+
+/// Inputs and registers start at zero. What a netlist leaves undefined reads as junk.
+pub struct Simulator {
+    flat: Flat,
+    ports: FxHashMap<String, Signal>,
+    program: Program,
+    settled: bool,
+    next: Vec<u64>,
+}
+
+impl Simulator {
+    /// # Panics
+    /// If the netlist fails `Netlist::verify`.
+    pub fn new(netlist: &Netlist) -> Self {
+        Self::watching(netlist, netlist.nodes.keys())
+    }
+
+    /// A faster simulator, in which only the ports and `watched` can be read.
+    pub fn watching(netlist: &Netlist, watched: impl IntoIterator<Item = Signal>) -> Self {
+        let ports: FxHashMap<String, Signal> = netlist.inputs.iter().chain(&netlist.outputs).cloned().collect();
+        let flat = netlist.flatten();
+        let roots = watched.into_iter().chain(ports.values().copied()).map(|signal| flat.copy_of(signal));
+        let program = Program::new(&flat.netlist, &flat.netlist.live(roots));
+        Self { flat, ports, program, settled: false, next: Vec::new() }
+    }
+
+    fn slot(&self, signal: Signal) -> Slot {
+        self.program.slot(self.flat.copy_of(signal))
+    }
+
+    /// Gives an input or a register the low bits of `value`.
+    #[track_caller]
+    pub fn set(&mut self, target: impl Probe, value: u64) {
+        let signal = target.signal(self);
+        let (slot, width) = (self.slot(signal), self.flat.netlist.width(self.flat.copy_of(signal)));
+        let before = std::mem::replace(&mut self.program.words[slot as usize], value & mask(width));
+        self.settled &= before == value & mask(width);
+    }
+
+    /// The value just before the next edge.
+    #[track_caller]
+    pub fn get(&mut self, probe: impl Probe) -> u64 {
+        self.settle();
+        self.program.words[self.slot(probe.signal(self)) as usize]
+    }
+
+    /// Brings the logic up to date. `get` and `tick` do so when they must.
+    pub fn settle(&mut self) {
+        if !std::mem::replace(&mut self.settled, true) {
+            self.program.settle();
+        }
+    }
+
+    /// Takes one rising edge.
+    pub fn tick(&mut self) {
+        self.settle();
+        self.program.commit(&mut self.next);
+        self.settled = false;
+    }
+
+    /// Takes edges while `stop` is zero, `most` at most, and tells how many. This is far faster than `tick`.
+    pub fn run_until(&mut self, stop: impl Probe, most: u64) -> u64 {
+        let stop = stop.signal(self);
+        let mut edges = 0;
+        while edges < most && self.get(stop) == 0 {
+            self.tick();
+            edges += 1;
+        }
+        edges
+    }
+
+    /// Starts to count, for each value of `index`, the edges at which `enable` is set.
+    pub(super) fn tally(&mut self, enable: Signal, index: Signal) -> Tally {
+        let bits = self.flat.netlist.width(self.flat.copy_of(index));
+        let base = self.program.add_tally(self.slot(enable), self.slot(index), bits) as usize;
+        self.settled = false;
+        Tally(base..base + (1 << bits))
+    }
+
+    /// The counts so far, which start again from zero.
+    pub(super) fn take(&mut self, tally: &Tally) -> Vec<u64> {
+        self.settled = false;
+        self.program.words[tally.0.clone()].iter_mut().map(std::mem::take).collect()
+    }
+}
+
+pub(super) struct Tally(std::ops::Range<usize>);

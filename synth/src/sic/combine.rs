@@ -1,1 +1,137 @@
-//! Combining machines (thesis 3.3).
+//! The thesis's `combine` (section 3.3): machines become one, and the messages between them become jumps.
+
+use super::{Exit, Label, Machine, Network, Port};
+use crate::Tokens;
+use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
+use std::collections::{BTreeMap, BTreeSet};
+
+impl Network {
+    /// Machine `i` goes into group `partition[i]`. Each group becomes one machine, on the first node among its
+    /// members'. What no run can reach is then dropped, and labels and ports are numbered afresh.
+    pub fn combine(mut self, partition: &[usize]) -> Self {
+        assert_eq!(partition.len(), self.machines.len(), "a partition gives each machine a group");
+        let mut groups: BTreeMap<usize, Machine> = BTreeMap::new();
+        for (machine, &group) in std::mem::take(&mut self.machines).into_iter().zip(partition) {
+            let empty = || Machine { node: machine.node, ports: BTreeMap::new(), labels: BTreeSet::new() };
+            let whole = groups.entry(group).or_insert_with(empty);
+            whole.node = whole.node.min(machine.node);
+            whole.ports.extend(machine.ports);
+            whole.labels.extend(machine.labels);
+        }
+        self.machines = groups.into_values().collect();
+        self.replace_local_sends();
+        if self.tokens == Tokens::Tree {
+            self.thread_jumps();
+        }
+        self.keep_reachable();
+        self
+    }
+
+    pub fn combine_by_node(self) -> Self {
+        let partition: Vec<_> = self.machines.iter().map(|machine| machine.node.index()).collect();
+        self.combine(&partition)
+    }
+
+    /// With frame tokens a port starts a procedure, so the jump is a tail call.
+    fn replace_local_sends(&mut self) {
+        for machine in &self.machines {
+            for &label in &machine.labels {
+                let exit = &mut self.blocks[label].exit;
+                if let Exit::Send { port, args } = exit
+                    && let Some(&to) = machine.ports.get(port)
+                {
+                    let args = std::mem::take(args);
+                    *exit = match self.tokens {
+                        Tokens::Tree => Exit::Jump { to, args },
+                        Tokens::Frame => Exit::TailCall { callee: to, args },
+                    };
+                }
+            }
+        }
+    }
+
+    /// Goes past blocks that only jump. The others stay whole, so each still belongs to one component.
+    fn thread_jumps(&mut self) {
+        let mut targets: SecondaryMap<Label, Option<Label>> = SecondaryMap::new();
+        let mut passed = Vec::new();
+        for mut label in self.blocks.keys() {
+            // A block stands for itself while it is on the path, which ends a cycle of jumps.
+            let target = loop {
+                if let Some(known) = targets[label] {
+                    break known;
+                }
+                targets[label] = Some(label);
+                passed.push(label);
+                match self.blocks[label].exit {
+                    Exit::Jump { to, .. } if self.blocks[label].code.is_empty() => label = to,
+                    _ => break label,
+                }
+            };
+            passed.drain(..).for_each(|label| targets[label] = Some(target));
+        }
+        self.rename_labels(&targets);
+    }
+
+    fn keep_reachable(&mut self) {
+        let listeners = self.listeners();
+        let mut ports = BTreeSet::from([self.entry, self.exit]);
+        let mut reached: SecondaryMap<Label, bool> = SecondaryMap::new();
+        let mut pending = Vec::from_iter(listeners[self.entry].map(|(_, label)| label));
+        while let Some(label) = pending.pop() {
+            if std::mem::replace(&mut reached[label], true) {
+                continue;
+            }
+            let exit = &self.blocks[label].exit;
+            pending.extend(exit.successors().into_iter().chain(exit.callee()));
+            if let Exit::Send { port, .. } = *exit {
+                ports.insert(port);
+                pending.extend(listeners[port].map(|(_, label)| label));
+            }
+        }
+
+        let ports: BTreeMap<Port, Port> = ports.into_iter().zip((0..).map(Port::new)).collect();
+        let mut labels = SecondaryMap::new();
+        for (label, mut block) in std::mem::replace(&mut self.blocks, PrimaryMap::new()) {
+            if reached[label] {
+                if let Exit::Send { port, .. } = &mut block.exit {
+                    *port = ports[port];
+                }
+                labels[label] = Some(self.blocks.push(block));
+            }
+        }
+        for machine in &mut self.machines {
+            machine.ports = machine.ports.iter().filter_map(|(port, &label)| Some((*ports.get(port)?, label))).collect();
+            machine.labels = machine.labels.iter().filter_map(|&label| labels[label]).collect();
+        }
+        self.machines.retain(|machine| !machine.labels.is_empty());
+        (self.entry, self.exit) = (ports[&self.entry], ports[&self.exit]);
+        self.rename_labels(&labels);
+    }
+
+    /// Changes the labels that exits and ports lead to.
+    fn rename_labels(&mut self, names: &SecondaryMap<Label, Option<Label>>) {
+        let in_exits = self.blocks.values_mut().flat_map(|block| match &mut block.exit {
+            Exit::Jump { to: only, .. } | Exit::TailCall { callee: only, .. } => [Some(only), None],
+            Exit::Match { left: a, right: b }
+            | Exit::If { zero: a, nonzero: b }
+            | Exit::Branch { nonzero: a, zero: b, .. }
+            | Exit::Call { callee: a, resume: b, .. } => [Some(a), Some(b)],
+            Exit::Send { .. } | Exit::Return(_) => [None, None],
+        });
+        let in_ports = self.machines.iter_mut().flat_map(|machine| machine.ports.values_mut());
+        for label in in_exits.flatten().chain(in_ports) {
+            *label = names[*label].expect("a block that is kept leads only to blocks that are kept");
+        }
+    }
+
+    /// For each port, the machine that listens on it and the block at which it starts.
+    pub fn listeners(&self) -> SecondaryMap<Port, Option<(usize, Label)>> {
+        let mut listeners = SecondaryMap::new();
+        for (index, machine) in self.machines.iter().enumerate() {
+            for (&port, &label) in &machine.ports {
+                listeners[port] = Some((index, label));
+            }
+        }
+        listeners
+    }
+}

@@ -123,6 +123,9 @@ impl Builder<'_> {
                 let doors = boxes.collect::<Built<Vec<_>>>()?;
                 let result = self.term(body, place)?;
                 for (&(var, _), door) in bindings.iter().zip(doors) {
+                    if let Kind::Door(own) = self.net.graph[door].kind {
+                        self.net.boxes[own].scope = Some(result);
+                    }
                     self.bind(var, door, 0, Place { node: self.net.graph[door].node, ..place })?;
                 }
                 Ok(result)
@@ -246,7 +249,7 @@ impl Builder<'_> {
             Role::Argument | Role::Strict(_) => None,
         };
         let recursive = matches!(role, Role::Rec(_));
-        self.net.boxes.push(BoxInfo { door, parent: place.inside, name, recursive, ty });
+        self.net.boxes.push(BoxInfo { door, parent: place.inside, name, recursive, scope: None, ty });
 
         let inner = Place { inside: Some(id), ..place };
         let outer_uses = std::mem::take(&mut self.uses);

@@ -91,6 +91,8 @@ pub struct BoxInfo {
     /// The variable that it defines, if it is the value of a `let` or `let rec`.
     pub name: Option<String>,
     pub recursive: bool,
+    /// For a `let rec`, the component that supplies its body.
+    pub scope: Option<ComponentId>,
     /// The type of its content.
     pub ty: TypeId,
 }

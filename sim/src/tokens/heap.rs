@@ -20,13 +20,15 @@ struct Cell {
     parts: [Tree; 2],
     /// Kept here so that a message's size is known without a walk.
     bytes: u32,
-    live: bool,
+    /// Counts allocations, so it tells the trees apart that have used this cell. Zero while it is free.
+    serial: u32,
 }
 
 pub struct Heap {
     cells: Vec<Cell>,
     free: Vec<u32>,
     word_bytes: u32,
+    serial: u32,
 }
 
 impl Tree {
@@ -38,7 +40,7 @@ impl Tree {
 
 impl Heap {
     pub fn new(width: Width) -> Self {
-        Self { cells: Vec::new(), free: Vec::new(), word_bytes: width.bits().div_ceil(8) }
+        Self { cells: Vec::new(), free: Vec::new(), word_bytes: width.bits().div_ceil(8), serial: 0 }
     }
 
     pub fn live_cells(&self) -> usize {
@@ -106,17 +108,10 @@ impl Heap {
         }
     }
 
-    /// A tree as the thesis writes it, with `…` for what lies more than `depth` constructors down.
-    pub fn show(&self, tree: Tree, depth: usize) -> String {
-        let part = |cell: u32, which: usize| self.show(self.cells[cell as usize].parts[which], depth - 1);
-        match tree {
-            Tree::Unit => "•".into(),
-            Tree::Word(word) => word.to_string(),
-            _ if depth == 0 => "…".into(),
-            Tree::Inl(cell) => format!("inl {}", part(cell, 0)),
-            Tree::Inr(cell) => format!("inr {}", part(cell, 0)),
-            Tree::Pair(cell) => format!("({}, {})", part(cell, 0), part(cell, 1)),
-        }
+    /// Two tags or pairs have the same serial number only if they are one allocation.
+    pub fn serial(&self, tree: Tree) -> Option<u32> {
+        let (Tree::Inl(cell) | Tree::Inr(cell) | Tree::Pair(cell)) = tree else { return None };
+        Some(self.cells[cell as usize].serial)
     }
 
     /// What is under a tag or in a pair, left as it is.
@@ -130,7 +125,8 @@ impl Heap {
 
     #[inline]
     fn allocate(&mut self, parts: [Tree; 2], bytes: u32) -> Result<u32, Fault> {
-        let cell = Cell { parts, bytes, live: true };
+        self.serial = self.serial.checked_add(1).unwrap_or(1);
+        let cell = Cell { parts, bytes, serial: self.serial };
         if let Some(index) = self.free.pop() {
             self.cells[index as usize] = cell;
             return Ok(index);
@@ -145,7 +141,7 @@ impl Heap {
     #[inline]
     fn release(&mut self, index: u32) -> [Tree; 2] {
         let cell = &mut self.cells[index as usize];
-        assert!(std::mem::take(&mut cell.live), "a cell is used after it was freed");
+        assert!(std::mem::take(&mut cell.serial) != 0, "a cell is used after it was freed");
         self.free.push(index);
         cell.parts
     }

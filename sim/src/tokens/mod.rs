@@ -69,7 +69,8 @@ impl Links {
 
     fn finish(self, interface: &Interface, outcome: Outcome, steps: u64) -> Run {
         let name = |node: NodeId| interface.nodes[node].clone();
-        let traffic = self.0.into_iter().map(|((from, to), counts)| Traffic { from: name(from), to: name(to), ..counts });
+        let traffic =
+            self.0.into_iter().map(|((from, to), counts)| Traffic { from: name(from), to: name(to), ..counts });
         Run { outcome, steps, traffic: traffic.collect() }
     }
 }

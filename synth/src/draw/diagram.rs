@@ -83,7 +83,11 @@ impl Diagram {
     pub fn dot(&self) -> String {
         let states = self.states.iter().enumerate().map(|(index, state)| {
             let label: String = state.text().iter().map(|line| dot::escape(line) + "\\l").collect();
-            format!("s{index} [label=\"{label}\", penwidth={}, {}];", if index == 0 { 2 } else { 1 }, dot::paint(state.node))
+            format!(
+                "s{index} [label=\"{label}\", penwidth={}, {}];",
+                if index == 0 { 2 } else { 1 },
+                dot::paint(state.node)
+            )
         });
         let transitions = self.transitions.iter().map(|Transition { from, to, label }| {
             format!("s{from} -> s{to} [label=\"{}\"];", dot::escape(&excerpt(label, LONGEST_LINE)))
@@ -107,7 +111,8 @@ impl Diagram {
             if transition.from == transition.to {
                 cards[transition.from].loops.push(label);
             } else {
-                let size = if label.is_empty() { Point::default() } else { Point { x: svg::text_width(&label) + 5, y: LINE } };
+                let size =
+                    if label.is_empty() { Point::default() } else { Point { x: svg::text_width(&label) + 5, y: LINE } };
                 edges.push((NodeIndex::new(transition.from), NodeIndex::new(transition.to), size));
                 labels.push(label);
             }
@@ -125,7 +130,9 @@ impl Diagram {
         for (chain, label) in layers.chains.iter().zip(&labels) {
             body.push(arrow(&chain_path(&layers, chain, &ends)));
             let at = layers.slots[chain.label].at;
-            body.extend((!label.is_empty()).then(|| svg::text("note", Point { x: at.x + 5, y: at.y + LINE / 2 }, label)));
+            body.extend(
+                (!label.is_empty()).then(|| svg::text("note", Point { x: at.x + 5, y: at.y + LINE / 2 }, label)),
+            );
         }
         for (index, (card, state)) in cards.iter().zip(&self.states).enumerate() {
             body.push(card_shapes(card, layers.slots[index].at, state.node, index == 0));
@@ -168,7 +175,10 @@ fn ends(layers: &Layers, cards: &[Card]) -> FxHashMap<(usize, usize), Point> {
                 let even = slot.at.x + card.size.x * (place + 1) / (count + 1);
                 // An edge that is nearly straight is made so.
                 let straight = layers.slots[next].at.x;
-                ends.insert((index, next), Point { x: if (straight - even).abs() < spacing / 2 { straight } else { even }, y });
+                ends.insert(
+                    (index, next),
+                    Point { x: if (straight - even).abs() < spacing / 2 { straight } else { even }, y },
+                );
             }
         }
     }

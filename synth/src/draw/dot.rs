@@ -18,11 +18,15 @@ pub fn paint(node: NodeId) -> String {
 pub fn graph(title: &str, nodes: &[(NodeId, &str)], body: &[String]) -> String {
     let mut lines = vec![format!("digraph \"{}\" {{", escape(title))];
     lines.push("  graph [fontname=monospace, fontsize=11, labeljust=l, nodesep=0.3, ranksep=0.25];".into());
-    lines.push("  node [fontname=monospace, fontsize=11, shape=box, style=\"filled,rounded\", width=0.3, height=0.3];".into());
+    lines.push(
+        "  node [fontname=monospace, fontsize=11, shape=box, style=\"filled,rounded\", width=0.3, height=0.3];".into(),
+    );
     lines.push("  edge [fontname=monospace, fontsize=10, color=\"#5d6778\", arrowsize=0.6];".into());
     lines.extend(body.iter().map(|line| format!("  {line}")));
     if nodes.len() > 1 {
-        lines.extend(nodes.iter().map(|&(node, name)| format!("  {node} [label=\"@ {}\", {}];", escape(name), paint(node))));
+        lines.extend(
+            nodes.iter().map(|&(node, name)| format!("  {node} [label=\"@ {}\", {}];", escape(name), paint(node))),
+        );
     }
     lines.join("\n") + "\n}\n"
 }

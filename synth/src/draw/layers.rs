@@ -48,8 +48,16 @@ pub struct Layers {
 /// edges are too long.
 pub fn arrange(graph: &DiGraph<(Point, i32), Point>) -> Option<Layers> {
     let ranks = rank(graph);
-    let slot = |size, anchor, layer| Slot { at: Point::default(), size, band: [0; 2], layer, neighbours: Default::default(), anchor };
-    let mut slots: Vec<_> = graph.node_weights().zip(&ranks).map(|(&(size, anchor), rank)| slot(size, anchor, 2 * rank)).collect();
+    let slot = |size, anchor, layer| Slot {
+        at: Point::default(),
+        size,
+        band: [0; 2],
+        layer,
+        neighbours: Default::default(),
+        anchor,
+    };
+    let mut slots: Vec<_> =
+        graph.node_weights().zip(&ranks).map(|(&(size, anchor), rank)| slot(size, anchor, 2 * rank)).collect();
     let mut chains = Vec::new();
     for edge in graph.raw_edges() {
         let (from, to) = (edge.source().index(), edge.target().index());

@@ -37,7 +37,8 @@ fn colours(node: NodeId) -> (&'static str, &'static str) {
 pub fn excerpt(text: &str, longest: usize) -> String {
     let is_gap = |c: char| c.is_whitespace() || c.is_control();
     let words = text.split(is_gap).filter(|word| !word.is_empty());
-    let mut chars: Vec<_> = words.flat_map(|word| [' '].into_iter().chain(word.chars())).skip(1).take(longest + 1).collect();
+    let mut chars: Vec<_> =
+        words.flat_map(|word| [' '].into_iter().chain(word.chars())).skip(1).take(longest + 1).collect();
     if chars.len() > longest {
         chars.splice(longest - 1.., ['…']);
     }

@@ -61,7 +61,7 @@ fn labels(net: &Net, source: &Source) -> Vec<Label> {
             Kind::Door(own) => (String::new(), box_title(net, *own)),
             Kind::AuxiliaryDoor(_) => (String::new(), String::new()),
         };
-        let text = source.text().get(component.span.start as usize..component.span.end as usize).unwrap_or_default();
+        let text = source.slice(component.span);
         let tooltip = format!("c{}, {}: {}", id.index(), net.describe(id), excerpt(text, LONGEST_QUOTE));
         Label { symbol, note, tooltip }
     };
@@ -144,7 +144,9 @@ fn component_shape(net: &Net, id: ComponentId, label: &Label, centre: Point) -> 
     }
     let rounding = if is_structural(&component.kind) { RADIUS } else { 3 };
     let (corner, size) = (Point { x: centre.x - half, y: centre.y - RADIUS }, Point { x: 2 * half, y: 2 * RADIUS });
-    svg::rectangle(corner, size, rounding, component.node, "") + &svg::text("symbol", centre, &label.symbol) + &note("note", beside)
+    svg::rectangle(corner, size, rounding, component.node, "")
+        + &svg::text("symbol", centre, &label.symbol)
+        + &note("note", beside)
 }
 
 /// Such components are round, and constants are square.

@@ -216,7 +216,8 @@ impl Placer<'_> {
 
     fn route(&mut self, asker: ComponentId, port: u32, corners: &[Point]) {
         for edge in self.net.graph.edges_directed(asker, Outgoing).filter(|edge| edge.weight().from_port == port) {
-            self.layout.routes[edge.id().index()] = [&[self.centre(asker)], corners, &[self.centre(edge.target())]].concat();
+            self.layout.routes[edge.id().index()] =
+                [&[self.centre(asker)], corners, &[self.centre(edge.target())]].concat();
         }
     }
 

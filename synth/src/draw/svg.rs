@@ -66,7 +66,9 @@ pub fn rounded_path(points: &[Point]) -> String {
         let at = corner[1];
         let length = |to: Point| (to.x - at.x).abs() + (to.y - at.y).abs();
         let radius = (length(corner[0]).min(length(corner[2])) / 2).min(9);
-        let towards = |to: Point| format!("{} {}", at.x + radius * (to.x - at.x).signum(), at.y + radius * (to.y - at.y).signum());
+        let towards = |to: Point| {
+            format!("{} {}", at.x + radius * (to.x - at.x).signum(), at.y + radius * (to.y - at.y).signum())
+        };
         data += &format!("L{}Q{} {} {}", towards(corner[0]), at.x, at.y, towards(corner[2]));
     }
     let last = points[points.len() - 1];

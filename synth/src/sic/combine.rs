@@ -100,7 +100,8 @@ impl Network {
             }
         }
         for machine in &mut self.machines {
-            machine.ports = machine.ports.iter().filter_map(|(port, &label)| Some((*ports.get(port)?, label))).collect();
+            machine.ports =
+                machine.ports.iter().filter_map(|(port, &label)| Some((*ports.get(port)?, label))).collect();
             machine.labels = machine.labels.iter().filter_map(|&label| labels[label]).collect();
         }
         self.machines.retain(|machine| !machine.labels.is_empty());

@@ -42,7 +42,9 @@ impl Network {
             Exit::Match { left, right } => format!("match {left} {right}"),
             Exit::If { zero, nonzero } => format!("if {zero} {nonzero}"),
             Exit::Branch { condition, nonzero, zero } => format!("branch {} {nonzero} {zero}", self.value(*condition)),
-            Exit::Call { callee, args, resume } => format!("call {}{} then {resume}", self.named(*callee), self.values(args)),
+            Exit::Call { callee, args, resume } => {
+                format!("call {}{} then {resume}", self.named(*callee), self.values(args))
+            }
             Exit::TailCall { callee, args } => format!("tailcall {}{}", self.named(*callee), self.values(args)),
             Exit::Return(value) => format!("return {}", self.value(*value)),
         }
@@ -120,7 +122,13 @@ impl fmt::Display for Listing<'_> {
 }
 
 impl Listing<'_> {
-    fn block(&self, f: &mut fmt::Formatter<'_>, label: Label, block: &Block, quoted: &mut Option<usize>) -> fmt::Result {
+    fn block(
+        &self,
+        f: &mut fmt::Formatter<'_>,
+        label: Label,
+        block: &Block,
+        quoted: &mut Option<usize>,
+    ) -> fmt::Result {
         let network = self.network;
         let params = in_brackets(block.params.iter().map(|&reg| network.declared(reg)));
         let origin = block.component.map(|id| format!(" -- c{}", id.index())).unwrap_or_default();

@@ -69,7 +69,9 @@ impl Verifier<'_> {
             }
         }
         require!(self.listeners[network.exit].is_none(), "a machine listens on the exit");
-        let Some((first, label)) = self.listeners[network.entry] else { return Err("nothing listens on the entry".into()) };
+        let Some((first, label)) = self.listeners[network.entry] else {
+            return Err("nothing listens on the entry".into());
+        };
         require!(network.machines[first].node == NodeId::ROOT, "the entry is not on the root");
         self.arity(label, self.words(network.interface.main.parameters.len()))
     }
@@ -109,7 +111,9 @@ impl Verifier<'_> {
             },
             Exit::Match { .. } | Exit::If { .. } if tree => Ok(()),
             Exit::Branch { nonzero, zero, .. } if !tree => self.arity(nonzero, 0).and(self.arity(zero, 0)),
-            Exit::Call { callee, ref args, resume } if !tree => self.arity(callee, args.len()).and(self.arity(resume, 1)),
+            Exit::Call { callee, ref args, resume } if !tree => {
+                self.arity(callee, args.len()).and(self.arity(resume, 1))
+            }
             Exit::TailCall { callee, ref args } if !tree => self.arity(callee, args.len()),
             Exit::Return(_) if !tree => Ok(()),
             _ => Err("has an exit for the other kind of token".into()),
@@ -173,7 +177,9 @@ impl Verifier<'_> {
         let blocks = &self.network.blocks;
         let mut flow: DiGraphMap<Label, ()> = DiGraphMap::new();
         flow.add_node(labels[0]);
-        flow.extend(labels.iter().flat_map(|&from| blocks[from].exit.successors().into_iter().map(move |to| (from, to))));
+        flow.extend(
+            labels.iter().flat_map(|&from| blocks[from].exit.successors().into_iter().map(move |to| (from, to))),
+        );
         let dominators = simple_fast(&flow, labels[0]);
         let mut dominated: FxHashMap<Label, Vec<Label>> = FxHashMap::default();
         for &label in labels {

@@ -36,7 +36,11 @@ pub fn lower(net: &Net) -> Result<Network, TooLarge> {
             _ => fresh,
         };
         if machine == fresh {
-            network.machines.push(Machine { node: net.graph[id].node, ports: BTreeMap::new(), labels: BTreeSet::new() });
+            network.machines.push(Machine {
+                node: net.graph[id].node,
+                ports: BTreeMap::new(),
+                labels: BTreeSet::new(),
+            });
         }
         Writer { net, id, network: &mut network, machine }.component(&mut wires);
     }
@@ -56,6 +60,10 @@ impl Writer<'_> {
         let (net, id) = (self.net, self.id);
         let kind = &net.graph[id].kind;
         let supplied = wires.supplied(id, 0);
+        if self.is_successor() {
+            wires.disconnect(id, 1);
+            return self.pass(&supplied, &[], &wires.asked(id, 0), &[Suc]);
+        }
         let asked: Vec<_> = (0..).take(kind.asks(&net.interface)).map(|port| wires.asked(id, port)).collect();
         // A constant has ground types, so one wire on each port.
         let result = supplied.first().copied().flatten();
@@ -66,7 +74,6 @@ impl Writer<'_> {
             Kind::Word(0) => self.forward(result, &[Zero], result),
             Kind::Word(word) => self.forward(result, &[Word(word)], result),
             Kind::Value { .. } => self.forward(result, &[Snd, Snd, Swap, Peek, Swap, Unsnd, Unsnd], result),
-            Kind::Op(_) if self.is_successor() => self.pass(&supplied, &[], &asked[0], &[Suc]),
             Kind::Op(op) => self.sequence(result, &operands, &[Apply(op)]),
             Kind::Strict => self.sequence(result, &operands, &[Snd, Pop]),
             Kind::Extern(function) => self.sequence(result, &operands, &[Extern(function)]),

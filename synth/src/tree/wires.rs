@@ -72,6 +72,13 @@ impl<'a> Wires<'a> {
         self.ends_at(id, (Outgoing, port)).into_iter().map(|end| self.number(end)).collect()
     }
 
+    /// Leaves an outgoing port unconnected, before its supplier's wires are asked for.
+    pub fn disconnect(&mut self, id: ComponentId, port: u32) {
+        for end in self.ends_at(id, (Outgoing, port)) {
+            self.ends[end] = End::Open;
+        }
+    }
+
     fn ends_at(&self, id: ComponentId, (direction, port): Side) -> Vec<usize> {
         let edge = self.net.graph.edges_directed(id, direction).find(|edge| match direction {
             Outgoing => edge.weight().from_port == port,

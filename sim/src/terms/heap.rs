@@ -1,0 +1,136 @@
+//! Environments: chains of bindings in one table, with a copying collector.
+
+use super::code::{CodeId, Depth};
+use goi_lang::NodeId;
+
+/// A binding, and with it the environment that it ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Env(u32);
+
+impl Env {
+    pub const EMPTY: Self = Self(0);
+}
+
+/// A node's stack as it was when the node last sent this pointer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct RemoteStack {
+    pub node: NodeId,
+    pub height: u32,
+}
+
+/// What a variable stands for, and what a machine is running.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Value {
+    Closure(CodeId, Env),
+    Word(u64),
+    /// By need: whatever this binding holds, now or after its update.
+    Shared(Env),
+    /// By need: a binding whose value is being computed.
+    BlackHole,
+    /// In a net: an argument on another node's stack, counted from the top.
+    Remote(RemoteStack, u32),
+}
+
+impl Value {
+    pub fn env_mut(&mut self) -> Option<&mut Env> {
+        match self {
+            Self::Closure(_, env) | Self::Shared(env) => Some(env),
+            Self::Word(_) | Self::BlackHole | Self::Remote(..) => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Binding {
+    value: Value,
+    next: Env,
+    /// Skips ahead, so that a lookup among thousands of definitions takes logarithmic time.
+    long: Env,
+}
+
+const NO_BINDING: Binding = Binding { value: Value::BlackHole, next: Env::EMPTY, long: Env::EMPTY };
+/// In `Binding::long`, says that the collector has moved the binding to `next`.
+const MOVED: Env = Env(u32::MAX);
+const SMALLEST: usize = 1 << 14;
+
+pub struct Heap<'a> {
+    bindings: Vec<Binding>,
+    long_links: &'a [Depth],
+    collect_at: usize,
+}
+
+impl<'a> Heap<'a> {
+    pub fn new(long_links: &'a [Depth]) -> Self {
+        Self { bindings: vec![NO_BINDING], long_links, collect_at: SMALLEST }
+    }
+
+    #[inline]
+    fn binding(&self, env: Env) -> &Binding {
+        &self.bindings[env.0 as usize]
+    }
+
+    #[inline]
+    pub fn get(&self, env: Env) -> Value {
+        self.binding(env).value
+    }
+
+    #[inline]
+    pub fn set(&mut self, env: Env, value: Value) {
+        self.bindings[env.0 as usize].value = value;
+    }
+
+    /// The environment that this many more calls of `bind` will end with.
+    pub fn after(&self, bindings: usize) -> Env {
+        Env((self.bindings.len() + bindings - 1) as u32)
+    }
+
+    #[inline]
+    pub fn bind(&mut self, next: Env, depth: Depth, value: Value) -> Env {
+        let skips = self.long_links[depth as usize + 1] != depth;
+        let long = if skips { self.binding(self.binding(next).long).long } else { next };
+        self.bindings.push(Binding { value, next, long });
+        Env(self.bindings.len() as u32 - 1)
+    }
+
+    #[inline]
+    pub fn find(&self, mut env: Env, mut depth: Depth, bound_at: Depth) -> Env {
+        while depth > bound_at {
+            let (binding, far) = (self.binding(env), self.long_links[depth as usize]);
+            (env, depth) = if far >= bound_at { (binding.long, far) } else { (binding.next, depth - 1) };
+        }
+        env
+    }
+
+    #[inline]
+    pub fn is_due(&self) -> bool {
+        self.bindings.len() >= self.collect_at
+    }
+
+    /// Keeps what the roots reach, and gives the number of those bindings.
+    pub fn collect<'r>(&mut self, roots: impl Iterator<Item = &'r mut Env>, stack_height: usize) -> usize {
+        let mut kept = vec![NO_BINDING];
+        roots.for_each(|root| *root = self.keep(*root, &mut kept));
+        let mut scanned = 1;
+        while let Some(&(mut binding)) = kept.get(scanned) {
+            for env in [&mut binding.next, &mut binding.long].into_iter().chain(binding.value.env_mut()) {
+                *env = self.keep(*env, &mut kept);
+            }
+            kept[scanned] = binding;
+            scanned += 1;
+        }
+        // Collecting costs as much as the bindings and the stack, so it waits for that much new work.
+        self.collect_at = (kept.len() + kept.len().max(stack_height)).max(SMALLEST);
+        self.bindings.clear();
+        self.bindings.append(&mut kept);
+        scanned
+    }
+
+    fn keep(&mut self, env: Env, kept: &mut Vec<Binding>) -> Env {
+        let binding = &mut self.bindings[env.0 as usize];
+        if env != Env::EMPTY && binding.long != MOVED {
+            kept.push(*binding);
+            (binding.next, binding.long) = (Env(kept.len() as u32 - 1), MOVED);
+        }
+        binding.next
+    }
+}

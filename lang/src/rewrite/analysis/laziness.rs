@@ -1,0 +1,175 @@
+//! Which ground variables hold words, and what keeps the others from doing so.
+//!
+//! Every variable is taken to hold a word until an obstacle reaches it, from an argument to its parameter or from an
+//! operand to the `let` that uses it. So parameters that only feed each other hold words.
+
+use super::flow::{Class, Flow};
+use super::{Census, Facts};
+use crate::rewrite::Reason;
+use crate::rewrite::code::{Atom, Expr, Form};
+use crate::rewrite::context::Context;
+use crate::{Fault, Op, Span, VarId, deeper};
+
+/// The most expressions that are computed ahead of need for one variable.
+const CHEAP: usize = 32;
+
+/// A set of obstacles.
+type Obstacles = u8;
+const OVERFLOW: Obstacles = 1;
+const DIVIDE_BY_ZERO: Obstacles = 2;
+/// The variable must be a thunk.
+const THUNK: Obstacles = 4;
+
+#[derive(Clone, Default)]
+struct State {
+    obstacles: Obstacles,
+    cause: Option<(Span, Reason)>,
+    /// Whether flags for faults can travel beside the variable.
+    can_defer: bool,
+    feeds: Vec<Class>,
+}
+
+pub struct Laziness {
+    pub flow: Flow,
+    states: Vec<State>,
+    arrivals: Vec<(Class, Obstacles, (Span, Reason))>,
+}
+
+impl Laziness {
+    /// As the program stands, with every `let` lazy.
+    pub fn now(cx: &Context, body: &Expr) -> Self {
+        let mut this = Self::of_calls(cx, body);
+        for def in body.descendants().filter_map(Expr::lazy_let) {
+            this.obstruct(def.name, def.span, Reason::Costly);
+        }
+        this.spread()
+    }
+
+    /// As it would be if all cheap `let`s ran at once.
+    pub fn at_best(cx: &Context, body: &Expr) -> Self {
+        let mut this = Self::of_calls(cx, body);
+        this.visit(cx, body, &Census::of(body), &mut Facts::new(cx.width));
+        this.spread()
+    }
+
+    pub fn is_word(&self, var: VarId) -> bool {
+        self.state(var).obstacles == 0
+    }
+
+    /// Whether the variable can be a word, but for this fault.
+    pub fn defers(&self, var: VarId, fault: Fault) -> bool {
+        let obstacle = if fault == Fault::Overflow { OVERFLOW } else { DIVIDE_BY_ZERO };
+        self.state(var).obstacles & (obstacle | THUNK) == obstacle
+    }
+
+    /// The expression from which an obstacle reached the variable.
+    pub fn cause(&self, var: VarId) -> Option<(Span, Reason)> {
+        self.state(var).cause
+    }
+
+    fn state(&self, var: VarId) -> &State {
+        &self.states[self.flow.class(var)]
+    }
+
+    fn of_calls(cx: &Context, body: &Expr) -> Self {
+        let flow = Flow::of(cx, body);
+        let mut this = Self { states: vec![State::default(); flow.count()], flow, arrivals: Vec::new() };
+        for expr in body.descendants() {
+            match &expr.form {
+                Form::Call(function, args) => {
+                    for (arg, slot) in this.flow.passings(*function, args).filter(|&(arg, _)| cx.is_ground(arg)) {
+                        this.states[this.flow.class(arg)].feeds.push(slot);
+                    }
+                }
+                Form::Rec(defs, _) => {
+                    let values = defs.iter().filter(|def| !def.is_function());
+                    values.for_each(|def| this.obstruct(def.name, def.span, Reason::Recursive));
+                }
+                _ => {}
+            }
+        }
+        this
+    }
+
+    fn obstruct(&mut self, var: VarId, span: Span, reason: Reason) {
+        let obstacle = match reason {
+            Reason::MayOverflow => OVERFLOW,
+            Reason::MayDivideByZero => DIVIDE_BY_ZERO,
+            _ => THUNK,
+        };
+        self.arrivals.push((self.flow.class(var), obstacle, (span, reason)));
+    }
+
+    fn visit(&mut self, cx: &Context, expr: &Expr, census: &Census, facts: &mut Facts) {
+        deeper(|| {
+            for def in expr.defs() {
+                for &param in def.params.iter().filter(|_| census.is_only_called(def.name)) {
+                    self.states[self.flow.class(param)].can_defer = true;
+                }
+                self.visit(cx, &def.body, census, facts);
+            }
+            if let Some(def) = expr.lazy_let() {
+                let mut start = def.body.descendants().take(CHEAP);
+                if start.any(|inner| matches!(inner.form, Form::Call(..) | Form::Extern(..) | Form::Rec(..))) {
+                    self.obstruct(def.name, def.span, Reason::Calls);
+                } else if def.body.size_within(CHEAP).is_none() {
+                    self.obstruct(def.name, def.span, Reason::Costly);
+                } else {
+                    self.states[self.flow.class(def.name)].can_defer = true;
+                    self.weigh(cx, def.name, &def.body, facts);
+                }
+            }
+            for (index, part) in expr.parts().iter().enumerate() {
+                let mark = facts.enter(expr, index);
+                self.visit(cx, part, census, facts);
+                facts.leave(mark);
+            }
+        });
+    }
+
+    /// Finds the obstacles in `expr`, which is a small part of the value of `owner`.
+    fn weigh(&mut self, cx: &Context, owner: VarId, expr: &Expr, facts: &mut Facts) {
+        let class = self.flow.class(owner);
+        match &expr.form {
+            Form::Atom(Atom::Var(var)) if !facts.is_forced(*var) => {
+                self.states[self.flow.class(*var)].feeds.push(class)
+            }
+            Form::Op(op, operands) if facts.can_fault(*op, &operands[0], &operands[1]) => {
+                let divides = matches!(op, Op::Div | Op::Rem);
+                self.obstruct(
+                    owner,
+                    expr.site.span,
+                    if divides { Reason::MayDivideByZero } else { Reason::MayOverflow },
+                );
+            }
+            _ => {}
+        }
+        // Testing a product for overflow takes its operands in halves.
+        if matches!(expr.form, Form::Op(Op::Mul, _)) && cx.width.bits() % 2 == 1 {
+            self.states[class].can_defer = false;
+        }
+        for def in expr.defs() {
+            self.weigh(cx, owner, &def.body, facts);
+        }
+        for (index, part) in expr.parts().iter().enumerate() {
+            let mark = facts.enter(expr, index);
+            self.weigh(cx, owner, part, facts);
+            facts.leave(mark);
+        }
+    }
+
+    fn spread(mut self) -> Self {
+        while let Some((class, obstacles, cause)) = self.arrivals.pop() {
+            let state = &mut self.states[class];
+            let obstacles = state.obstacles | obstacles | if state.can_defer { 0 } else { THUNK };
+            if obstacles != state.obstacles {
+                if state.obstacles & THUNK == 0 {
+                    state.cause = Some(cause);
+                }
+                state.obstacles = obstacles;
+                self.arrivals.extend(state.feeds.iter().map(|&fed| (fed, obstacles, cause)));
+            }
+        }
+        self
+    }
+}

@@ -1,0 +1,12 @@
+//! What the passes need to know about a program. Nothing here changes it.
+
+mod census;
+mod facts;
+mod flow;
+mod laziness;
+mod strictness;
+
+pub use census::Census;
+pub use facts::Facts;
+pub use laziness::Laziness;
+pub use strictness::Strictness;

@@ -1,0 +1,191 @@
+//! Which variables an expression is certain to need, in the order in which it needs them.
+//!
+//! A function is needed when it is called. Every function starts out as one that never returns, which needs everything,
+//! and loses needs until nothing changes. Its summary has its free variables as well as its parameters.
+
+use super::Laziness;
+use super::flow::Class;
+use crate::rewrite::code::{Atom, Def, Expr, Form};
+use crate::rewrite::context::Context;
+use crate::{VarId, deeper};
+use cranelift_entity::EntityRef;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
+
+/// Needs past this many are forgotten, which is always safe.
+const MOST_NEEDS: usize = 64;
+/// After this many looks at the average expression, a function that is not yet settled is taken to need nothing.
+const EFFORT: usize = 64;
+
+#[derive(Clone, Default)]
+struct Needs {
+    vars: Vec<VarId>,
+    /// The expression never gives a value, so it may be taken to need anything.
+    is_endless: bool,
+}
+
+impl Needs {
+    fn add(&mut self, var: VarId) {
+        if self.vars.len() < MOST_NEEDS && !self.vars.contains(&var) {
+            self.vars.push(var);
+        }
+    }
+
+    fn then(mut self, next: Self) -> Self {
+        if self.vars.is_empty() && !self.is_endless {
+            return next;
+        }
+        next.vars.into_iter().for_each(|var| self.add(var));
+        self.is_endless |= next.is_endless;
+        self
+    }
+
+    fn or(mut self, other: Self) -> Self {
+        if self.is_endless {
+            return other;
+        }
+        self.vars.retain(|var| other.is_endless || other.vars.contains(var));
+        self
+    }
+}
+
+struct Summary {
+    params: Vec<VarId>,
+    needs: Needs,
+}
+
+pub struct Strictness {
+    pub laziness: Laziness,
+    /// The variables worth following: lazy values and parameters that are functions.
+    tracked: FxHashSet<VarId>,
+    summaries: FxHashMap<VarId, Summary>,
+    /// The classes with a parameter that its function may not need.
+    doubtful: FxHashSet<Class>,
+    needed_lets: FxHashSet<VarId>,
+    /// The functions and classes whose summaries have been read, and the expressions looked at.
+    consulted: Vec<usize>,
+    looks: usize,
+}
+
+impl Strictness {
+    pub fn of(cx: &Context, body: &Expr) -> Self {
+        let (tracked, summaries, doubtful, needed_lets, consulted) = Default::default();
+        let laziness = Laziness::now(cx, body);
+        let mut this = Self { laziness, tracked, summaries, doubtful, needed_lets, consulted, looks: 0 };
+        let mut defs = Vec::new();
+        this.gather(cx, body, &mut defs);
+        this.settle(&defs, EFFORT * body.descendants().count());
+        this.needed_lets.clear();
+        for body in defs.iter().map(|def| &def.body).chain([body]) {
+            this.needs(body);
+        }
+        this
+    }
+
+    /// Whether the body of this variable's `let` is certain to need it.
+    pub fn is_needed(&self, var: VarId) -> bool {
+        self.needed_lets.contains(&var)
+    }
+
+    /// The positions of the arguments that a call is certain to need, in order of need.
+    pub fn needed_positions(&self, function: VarId) -> Vec<usize> {
+        match self.summaries.get(&function) {
+            Some(Summary { params, needs }) if needs.is_endless => (0..params.len()).collect(),
+            Some(Summary { params, needs }) => {
+                needs.vars.iter().filter_map(|var| params.iter().position(|param| param == var)).collect()
+            }
+            None => {
+                let slots = self.laziness.flow.slots(function).enumerate();
+                slots.filter(|(_, slot)| !self.doubtful.contains(slot)).map(|(position, _)| position).collect()
+            }
+        }
+    }
+
+    /// Lists the definitions that `needs` does not enter, each after those inside it and before those that follow it.
+    fn gather<'a>(&mut self, cx: &Context, expr: &'a Expr, defs: &mut Vec<&'a Def>) {
+        deeper(|| {
+            for def in expr.defs() {
+                self.gather(cx, &def.body, defs);
+                if expr.lazy_let().is_some() {
+                    self.tracked.insert(def.name);
+                    continue;
+                }
+                let unknown = def.params.iter().filter(|&&param| !cx.is_ground(param) || !self.laziness.is_word(param));
+                self.tracked.extend(unknown);
+                if def.is_function() {
+                    let needs = Needs { vars: Vec::new(), is_endless: true };
+                    self.summaries.insert(def.name, Summary { params: def.params.clone(), needs });
+                }
+                defs.push(def);
+            }
+            expr.parts().iter().for_each(|part| self.gather(cx, part, defs));
+        });
+    }
+
+    fn settle(&mut self, defs: &[&Def], most_looks: usize) {
+        let mut readers: FxHashMap<usize, Vec<usize>> = FxHashMap::default();
+        let mut pending: BTreeSet<usize> = (0..defs.len()).filter(|&index| defs[index].is_function()).collect();
+        while let Some(index) = pending.pop_first() {
+            let def = defs[index];
+            let found = if self.looks < most_looks { self.needs(&def.body) } else { Needs::default() };
+            self.consulted.drain(..).for_each(|key| readers.entry(key).or_default().push(index));
+            let Some(summary) = self.summaries.get_mut(&def.name).filter(|_| !found.is_endless) else { continue };
+            let (old, mut changed) = (std::mem::take(&mut summary.needs), Vec::new());
+            let (was_endless, count) = (old.is_endless, old.vars.len());
+            summary.needs = found.or(old);
+            if was_endless || summary.needs.vars.len() < count {
+                changed.push(def.name.index());
+            }
+            let spared = def.params.iter().filter(|param| !summary.needs.vars.contains(param));
+            changed.extend(spared.map(|&param| self.laziness.flow.class(param)).filter(|&c| self.doubtful.insert(c)));
+            pending.extend(changed.iter().filter_map(|key| readers.remove(key)).flatten());
+        }
+    }
+
+    fn needs(&mut self, expr: &Expr) -> Needs {
+        self.looks += 1;
+        deeper(|| match &expr.form {
+            Form::Atom(atom) => self.atom(*atom),
+            Form::Call(function, args) => self.call(*function, args),
+            Form::If(parts) => {
+                let [condition, nonzero, zero] = parts.each_ref().map(|part| self.needs(part));
+                condition.then(nonzero.or(zero))
+            }
+            Form::Let(def, body) if !def.is_function() => {
+                let (value, mut needs) = (self.needs(&def.body), self.needs(body));
+                let position = needs.vars.iter().position(|&var| var == def.name);
+                if position.is_some() || needs.is_endless {
+                    self.needed_lets.insert(def.name);
+                }
+                let Some(position) = position else { return needs };
+                let later = Needs { vars: needs.vars.drain(position..).skip(1).collect(), is_endless: false };
+                needs.then(value).then(later)
+            }
+            _ => expr.parts().iter().fold(Needs::default(), |needs, part| needs.then(self.needs(part))),
+        })
+    }
+
+    fn atom(&mut self, atom: Atom) -> Needs {
+        let Atom::Var(var) = atom else { return Needs::default() };
+        let Some(Summary { params, needs }) = self.summaries.get(&var) else {
+            return Needs { vars: self.tracked.get(&var).copied().into_iter().collect(), is_endless: false };
+        };
+        self.consulted.push(var.index());
+        let free = needs.vars.iter().copied().filter(|var| !params.contains(var));
+        Needs { vars: free.collect(), is_endless: needs.is_endless }
+    }
+
+    fn call(&mut self, function: VarId, args: &[Atom]) -> Needs {
+        let (is_endless, atoms): (bool, Vec<Atom>) =
+            if let Some(Summary { params, needs }) = self.summaries.get(&function) {
+                self.consulted.push(function.index());
+                let actual = |&var| params.iter().position(|&param| param == var).map_or(Atom::Var(var), |at| args[at]);
+                (needs.is_endless, needs.vars.iter().map(actual).collect())
+            } else {
+                self.consulted.extend(self.laziness.flow.slots(function));
+                let needed = self.needed_positions(function).into_iter().map(|position| args[position]);
+                (false, [Atom::Var(function)].into_iter().chain(needed).collect())
+            };
+        atoms.into_iter().fold(Needs { vars: Vec::new(), is_endless }, |needs, atom| needs.then(self.atom(atom)))
+    }
+}

@@ -1,0 +1,113 @@
+//! Computes a cheap `let` at once even though it may fault, and raises the fault only where the value is needed.
+//!
+//! The value is computed with operators that cannot fault, and a flag for each possible fault travels beside it, also
+//! through parameters. So the `a + b` that a Fibonacci loop never uses costs one bit instead of a chain of thunks.
+
+use super::flagged::{FAULTS, Flagged, Straight};
+use crate::rewrite::Rule;
+use crate::rewrite::analysis::Laziness;
+use crate::rewrite::code::{Atom, Binding, Def, Expr, Form, Site};
+use crate::rewrite::context::Context;
+use crate::{Fault, Op, TypeId, Var, VarId};
+use rustc_hash::FxHashMap;
+
+pub fn defer(cx: &mut Context, body: &mut Expr) {
+    let (deferred, params) = Default::default();
+    Deferrer { laziness: Laziness::at_best(cx, body), cx, deferred, params }.visit(body);
+}
+
+struct Deferrer<'a> {
+    cx: &'a mut Context,
+    laziness: Laziness,
+    deferred: FxHashMap<VarId, Flagged>,
+    /// The parameters of each function before it was given flags.
+    params: FxHashMap<VarId, Vec<VarId>>,
+}
+
+impl Deferrer<'_> {
+    fn faults(&self, var: VarId) -> [bool; 2] {
+        FAULTS.map(|fault| self.laziness.defers(var, fault))
+    }
+
+    fn visit(&mut self, expr: &mut Expr) {
+        if let Some(name) = expr.lazy_let().map(|def| def.name).filter(|&name| self.faults(name).contains(&true)) {
+            return self.compute_now(name, expr);
+        }
+        expr.defs_mut().iter_mut().filter(|def| def.is_function()).for_each(|def| self.add_flags(def));
+        expr.for_children(|child| self.visit(child));
+        match expr.form {
+            Form::Atom(Atom::Var(var)) if self.deferred.contains_key(&var) => *expr = self.checked(var, expr.site),
+            Form::Call(..) => self.pass_flags(expr),
+            _ => {}
+        }
+    }
+
+    fn compute_now(&mut self, name: VarId, expr: &mut Expr) {
+        let Some((Binding::Let(def), site)) = expr.unbind() else { return };
+        self.cx.fire(Rule::Defer);
+        let mut straight = Straight::new(self.faults(name), self.cx, &mut self.deferred);
+        let flagged = straight.flatten(&def.body);
+        let steps = straight.steps;
+        self.deferred.insert(name, flagged);
+        crate::deeper(|| self.visit(expr));
+        steps.into_iter().rev().for_each(|(name, value)| expr.bind_strictly(name, value, site));
+    }
+
+    fn add_flags(&mut self, def: &mut Def) {
+        let params = def.params.clone();
+        for &param in &params {
+            let faults = self.faults(param);
+            let flags = [0, 1].map(|kind| {
+                faults[kind].then(|| {
+                    let name = format!("{}_{}", self.cx.vars[param].name, FAULTS[kind].name().replace('-', "_"));
+                    let flag = self.cx.vars.push(Var { name, ty: TypeId::BOOL, span: self.cx.vars[param].span });
+                    def.params.push(flag);
+                    flag
+                })
+            });
+            if faults.contains(&true) {
+                self.deferred.insert(param, Flagged { value: Atom::Var(param), flags });
+            }
+        }
+        self.cx.retype(def);
+        self.params.insert(def.name, params);
+    }
+
+    fn pass_flags(&mut self, expr: &mut Expr) {
+        let Form::Call(function, args) = &mut expr.form else { return };
+        let (mut flags, mut thunks) = (Vec::new(), Vec::new());
+        for (at, arg) in args.iter_mut().enumerate() {
+            let faults = self.params.get(function).map_or([false; 2], |params| self.faults(params[at]));
+            let given = arg.var().and_then(|var| Some((var, *self.deferred.get(&var)?)));
+            let flag = |kind: usize| given.and_then(|(_, given)| given.flags[kind]).map_or(Atom::Word(0), Atom::Var);
+            flags.extend((0..2).filter(|&kind| faults[kind]).map(flag));
+            match given {
+                Some((_, given)) if faults.contains(&true) => *arg = given.value,
+                Some((var, _)) => {
+                    let thunk = self.cx.twin(var);
+                    thunks.push(Def::value(thunk, self.checked(var, expr.site)));
+                    *arg = Atom::Var(thunk);
+                }
+                None => {}
+            }
+        }
+        args.extend(flags);
+        thunks.into_iter().for_each(|thunk| expr.bind(Binding::Let(thunk), expr.site));
+    }
+
+    /// The value of a deferred variable, or its fault.
+    fn checked(&self, var: VarId, site: Site) -> Expr {
+        let (Flagged { value, flags }, ty) = (self.deferred[&var], self.cx.vars[var].ty);
+        let origin = Site { span: self.laziness.cause(var).map_or(site.span, |(span, _)| span), ..site };
+        let word = |word| origin.atom(Atom::Word(word), TypeId::NAT);
+        FAULTS.into_iter().zip(flags).rfold(site.atom(value, ty), |value, (fault, flag)| {
+            let Some(flag) = flag else { return value };
+            let raise = match fault {
+                Fault::Overflow => origin.op(Op::Add, word(self.cx.width.largest()), word(1)),
+                _ => origin.op(Op::Div, word(1), word(0)),
+            };
+            let raise = if ty == TypeId::BOOL { origin.op(Op::Eq, raise, word(0)) } else { raise };
+            site.branch(site.atom(Atom::Var(flag), TypeId::BOOL), raise, value)
+        })
+    }
+}

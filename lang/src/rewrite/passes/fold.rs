@@ -1,0 +1,96 @@
+//! Computes what is constant, and replaces a name for an atom by the atom.
+//!
+//! An operation that faults stays, and so does every operand that is not a literal, since it might fault.
+
+use crate::rewrite::Rule;
+use crate::rewrite::analysis::Laziness;
+use crate::rewrite::code::{Atom, Expr, Form};
+use crate::rewrite::context::{Context, Substitution};
+use crate::{Op, VarId, deeper};
+
+pub fn fold(cx: &mut Context, body: &mut Expr) {
+    Folder { laziness: Laziness::now(cx, body), cx, meaning: Substitution::default() }.visit(body);
+}
+
+struct Folder<'a> {
+    cx: &'a mut Context,
+    laziness: Laziness,
+    meaning: Substitution,
+}
+
+impl Folder<'_> {
+    fn visit(&mut self, expr: &mut Expr) {
+        expr.substitute(|var| self.meaning.get(&var).copied());
+        deeper(|| match &mut expr.form {
+            Form::Let(def, body) if !def.is_function() => {
+                self.visit(&mut def.body);
+                let is_gone = self.propagate(def.name, def.body.atom());
+                self.visit(body);
+                if is_gone {
+                    expr.keep_part(0);
+                }
+            }
+            Form::Strict(name, parts) => {
+                self.visit(&mut parts[0]);
+                let word = parts[0].atom().filter(|atom| atom.var().is_none_or(|var| self.laziness.is_word(var)));
+                let is_gone = self.propagate(*name, word);
+                self.visit(&mut parts[1]);
+                if is_gone {
+                    expr.keep_part(1);
+                } else if parts[1].var() == Some(*name) {
+                    self.fold_to_part(expr, 0);
+                }
+            }
+            _ => {
+                expr.for_children(|child| self.visit(child));
+                self.compute(expr);
+            }
+        });
+    }
+
+    fn propagate(&mut self, name: VarId, atom: Option<Atom>) -> bool {
+        let Some(atom) = atom else { return false };
+        self.cx.fire(Rule::Propagate);
+        self.meaning.insert(name, atom);
+        true
+    }
+
+    fn compute(&mut self, expr: &mut Expr) {
+        match &expr.form {
+            Form::If(parts) => {
+                if let Some(condition) = parts[0].word() {
+                    self.fold_to_part(expr, if condition == 0 { 2 } else { 1 });
+                }
+            }
+            Form::Op(op, operands) => match operands.each_ref().map(Expr::word) {
+                [Some(left), Some(right)] => {
+                    if let Ok(word) = op.apply(self.cx.width, left, right) {
+                        self.cx.fire(Rule::Fold);
+                        expr.form = Form::Atom(Atom::Word(word));
+                    }
+                }
+                [None, Some(right)] if right_identity(*op) == Some(right) => self.fold_to_part(expr, 0),
+                [Some(left), None] if commutes(*op) && right_identity(*op) == Some(left) => self.fold_to_part(expr, 1),
+                _ => {}
+            },
+            _ => {}
+        }
+    }
+
+    fn fold_to_part(&mut self, expr: &mut Expr, part: usize) {
+        self.cx.fire(Rule::Fold);
+        expr.keep_part(part);
+    }
+}
+
+fn right_identity(op: Op) -> Option<u64> {
+    match op {
+        Op::Add | Op::Sub | Op::WrapAdd | Op::WrapSub | Op::Or | Op::Xor | Op::Shl | Op::Shr => Some(0),
+        Op::Mul | Op::WrapMul | Op::Div => Some(1),
+        _ => None,
+    }
+}
+
+fn commutes(op: Op) -> bool {
+    matches!(op, Op::Add | Op::WrapAdd | Op::Or | Op::Xor | Op::Mul | Op::WrapMul)
+}

@@ -1,0 +1,97 @@
+//! Replaces a call to a function that is not recursive by the function's body.
+//!
+//! Arguments are atoms, so no work is repeated. A function with one call moves there; others are copied when it pays.
+
+use crate::rewrite::Rule;
+use crate::rewrite::analysis::Census;
+use crate::rewrite::code::{Binding, Def, Expr, Form};
+use crate::rewrite::context::{Context, Substitution};
+use crate::{VarId, deeper};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// A body of this size with at most one call costs about as much as calling it.
+const SMALL: usize = 12;
+/// A copy of this size costs less than a thunk.
+const WORTH_A_THUNK: usize = 80;
+
+pub fn inline_small(cx: &mut Context, body: &mut Expr) {
+    inline(cx, body, false);
+}
+
+/// Also copies larger functions to calls with a lazy argument, which can then sink to where it is needed.
+pub fn inline_for_laziness(cx: &mut Context, body: &mut Expr) {
+    inline(cx, body, true);
+}
+
+fn inline(cx: &mut Context, body: &mut Expr, for_laziness: bool) {
+    let lazy = body.descendants().filter_map(Expr::lazy_let).filter(|_| for_laziness).map(|def| def.name).collect();
+    let (moving, templates, meaning) = Default::default();
+    Inliner { cx, census: Census::of(body), lazy, moving, templates, meaning }.visit(body);
+}
+
+struct Template {
+    def: Def,
+    size: usize,
+    is_small: bool,
+}
+
+struct Inliner<'a> {
+    cx: &'a mut Context,
+    census: Census,
+    lazy: FxHashSet<VarId>,
+    /// Functions on their way to their only call. They are visited there, so each is visited once.
+    moving: FxHashMap<VarId, Def>,
+    templates: FxHashMap<VarId, Template>,
+    meaning: Substitution,
+}
+
+impl Inliner<'_> {
+    fn visit(&mut self, expr: &mut Expr) {
+        deeper(|| {
+            expr.substitute(|var| self.meaning.get(&var).copied());
+            match &mut expr.form {
+                Form::Let(def, _)
+                    if self.census.uses(def.name) == 1 && def.is_function() && self.census.is_only_called(def.name) =>
+                {
+                    if let Some((Binding::Let(def), _)) = expr.unbind() {
+                        self.moving.insert(def.name, def);
+                    }
+                    self.visit(expr);
+                }
+                Form::Let(def, body) if def.is_function() => {
+                    self.visit(&mut def.body);
+                    self.remember(def);
+                    self.visit(body);
+                }
+                Form::Call(function, args) => {
+                    let is_lazy = args.iter().filter_map(|arg| arg.var()).any(|var| self.lazy.contains(&var));
+                    if let Some(def) = self.callee(*function, is_lazy) {
+                        self.meaning.extend(def.params.into_iter().zip(args.drain(..)));
+                        *expr = def.body;
+                        self.visit(expr);
+                    }
+                }
+                _ => expr.for_children(|child| self.visit(child)),
+            }
+        });
+    }
+
+    fn remember(&mut self, def: &Def) {
+        let Some(size) = def.body.size_within(if self.lazy.is_empty() { SMALL } else { WORTH_A_THUNK }) else { return };
+        let calls = def.body.descendants().filter(|expr| matches!(expr.form, Form::Call(..))).count();
+        let def = self.cx.copy_def(def, def.name, &mut Substitution::default());
+        self.templates.insert(def.name, Template { def, size, is_small: size <= SMALL && calls <= 1 });
+    }
+
+    fn callee(&mut self, function: VarId, has_lazy_argument: bool) -> Option<Def> {
+        if let Some(def) = self.moving.remove(&function) {
+            self.cx.fire(Rule::Inline);
+            return Some(def);
+        }
+        let template = self.templates.get(&function).filter(|template| template.is_small || has_lazy_argument)?;
+        self.cx.spend(template.size).then(|| {
+            self.cx.fire(Rule::InlineCopy);
+            self.cx.copy_def(&template.def, function, &mut Substitution::default())
+        })
+    }
+}

@@ -1,0 +1,26 @@
+//! The rewrites, one to a file.
+
+mod defer;
+mod distribute;
+mod flagged;
+mod fold;
+mod force;
+mod inline;
+mod parameters;
+mod prune;
+mod separate;
+mod sink;
+mod specialise;
+mod speculate;
+
+pub use defer::defer;
+pub use distribute::distribute;
+pub use fold::fold;
+pub use force::force;
+pub use inline::{inline_for_laziness, inline_small};
+pub use parameters::drop_parameters;
+pub use prune::prune;
+pub use separate::separate;
+pub use sink::{sink_across_nodes, sink_within_nodes};
+pub use specialise::specialise;
+pub use speculate::speculate;

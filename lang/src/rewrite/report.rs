@@ -1,0 +1,146 @@
+//! What the rewrites did, and what they had to leave lazy.
+
+use super::analysis::Laziness;
+use super::code::{Def, Expr, Form};
+use super::context::Context;
+use super::export::name_of;
+use crate::{Span, VarId};
+use rustc_hash::FxHashSet;
+use std::fmt;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Rule {
+    Eta,
+    Unfold,
+    DeadCode,
+    SplitGroup,
+    Inline,
+    InlineCopy,
+    Specialise,
+    DropParameter,
+    Fold,
+    Propagate,
+    Sink,
+    Distribute,
+    StrictArgument,
+    StrictLet,
+    KeepOrder,
+    Speculate,
+    Defer,
+    Separate,
+}
+
+impl Rule {
+    /// Every rule with its name, in the order of their numbers.
+    const NAMED: [(Self, &str); 18] = [
+        (Self::Eta, "eta"),
+        (Self::Unfold, "unfold"),
+        (Self::DeadCode, "dead-code"),
+        (Self::SplitGroup, "split-group"),
+        (Self::Inline, "inline"),
+        (Self::InlineCopy, "inline-copy"),
+        (Self::Specialise, "specialise"),
+        (Self::DropParameter, "drop-parameter"),
+        (Self::Fold, "fold"),
+        (Self::Propagate, "propagate"),
+        (Self::Sink, "sink"),
+        (Self::Distribute, "distribute"),
+        (Self::StrictArgument, "strict-argument"),
+        (Self::StrictLet, "strict-let"),
+        (Self::KeepOrder, "keep-order"),
+        (Self::Speculate, "speculate"),
+        (Self::Defer, "defer"),
+        (Self::Separate, "separate"),
+    ];
+}
+
+/// How often each rule fired.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Fired([usize; Rule::NAMED.len()]);
+
+impl Fired {
+    pub(super) fn record(&mut self, rule: Rule) {
+        self.0[rule as usize] += 1;
+    }
+
+    pub fn count(&self, rule: Rule) -> usize {
+        self.0[rule as usize]
+    }
+
+    pub fn total(&self) -> usize {
+        self.0.iter().sum()
+    }
+
+    /// The name and count of every rule, those that never fired included.
+    pub fn iter(&self) -> impl Iterator<Item = (&'static str, usize)> {
+        Rule::NAMED.into_iter().map(|(rule, name)| (name, self.count(rule)))
+    }
+}
+
+/// Why a value that may not be needed cannot be computed ahead of need.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reason {
+    Calls,
+    Costly,
+    Recursive,
+    MayOverflow,
+    MayDivideByZero,
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Calls => "it calls a function",
+            Self::Costly => "it is too much work",
+            Self::Recursive => "it is defined by `let rec`",
+            Self::MayOverflow => "it may overflow",
+            Self::MayDivideByZero => "it may divide by zero",
+        })
+    }
+}
+
+/// A parameter or a `let` of a recursive function that is still computed on demand.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct LazyValue {
+    pub function: String,
+    /// Where the function's name is bound.
+    pub function_span: Span,
+    pub name: String,
+    pub is_parameter: bool,
+    /// The expression that the laziness starts from, which is where a `let !` would help.
+    pub span: Span,
+    pub reason: Reason,
+}
+
+pub(super) fn lazy_values(cx: &Context, body: &Expr) -> Vec<LazyValue> {
+    let laziness = Laziness::at_best(cx, body);
+    let mut found = Vec::new();
+    let mut report = |function: &Def, var: VarId, is_parameter| {
+        found.extend(laziness.cause(var).map(|(span, reason)| LazyValue {
+            function: name_of(cx, function.name).to_owned(),
+            function_span: cx.vars[function.name].span,
+            name: name_of(cx, var).to_owned(),
+            is_parameter,
+            span,
+            reason,
+        }));
+    };
+    let calls = body.descendants().filter(|expr| matches!(expr.form, Form::Call(..)));
+    let arguments: FxHashSet<VarId> = calls.flat_map(Expr::own_vars).collect();
+    let mut pending: Vec<(&Expr, Option<&Def>)> = vec![(body, None)];
+    while let Some((expr, within)) = pending.pop() {
+        for def in expr.defs() {
+            let is_recursive = def.is_function() && matches!(expr.form, Form::Rec(..));
+            if is_recursive {
+                def.params.iter().for_each(|&param| report(def, param, true));
+            } else if let Some(function) = within.filter(|_| !arguments.contains(&def.name)) {
+                report(function, def.name, false);
+            }
+            pending.push((&def.body, if is_recursive { Some(def) } else { within }));
+        }
+        pending.extend(expr.parts().iter().map(|part| (part, within)));
+    }
+    found.sort_by(|a, b| (a.function_span, a.span, &a.name).cmp(&(b.function_span, b.span, &b.name)));
+    found.dedup();
+    found
+}

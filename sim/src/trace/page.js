@@ -9,6 +9,7 @@ const lastStep = run.steps.length - 1;
 // A longer token is shown to this many constructors.
 const LONGEST_TREE = 400;
 const FRAME_MS = 25;
+const SMALLEST_FIT = 0.6;
 // By the first word of a component's kind.
 const RULES = {
   root: "Takes the program's answer, and the run ends.",
@@ -177,7 +178,13 @@ document.addEventListener("keydown", (event) => {
 });
 byId("seek").addEventListener("input", (event) => seek(event.target.value - 1));
 byId("step").addEventListener("change", (event) => seek(event.target.value - 1));
-byId("fit").addEventListener("change", (event) => byId("net").classList.toggle("fit", event.target.checked));
+const applyFit = () => byId("net").classList.toggle("fit", byId("fit").checked);
+byId("fit").addEventListener("change", applyFit);
+// A net that overflows is shrunk at first, if it stays legible.
+const { clientWidth, clientHeight, scrollWidth, scrollHeight } = byId("net");
+const scale = Math.min(clientWidth / scrollWidth, clientHeight / scrollHeight);
+byId("fit").checked = scale < 1 && scale >= SMALLEST_FIT;
+applyFit();
 
 byId("total").textContent = byId("seek").max = byId("step").max = run.steps.length;
 // `trace.html#120` opens at step 120.

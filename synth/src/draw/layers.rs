@@ -1,10 +1,15 @@
 //! Lays a directed graph out in layers, after Sugiyama: break its cycles, rank its vertices, give each edge a slot in
-//! every layer that it passes, order the layers to lessen crossings, and pull each slot towards its neighbours.
+//! every layer that it passes, order the layers to lessen crossings, and line the slots up in columns.
 //!
 //! Vertices are in the even layers, so every edge has a slot in an odd one for its label.
 
 use super::svg::{MARGIN, Point};
-use petgraph::graph::DiGraph;
+use petgraph::Direction::Incoming;
+use petgraph::algo::toposort;
+use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::visit::EdgeRef;
+use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
 
 pub const MAX_SLOTS: usize = 400_000;
 const SWEEPS: usize = 12;
@@ -20,7 +25,7 @@ pub struct Slot {
     layer: usize,
     /// Its neighbours in the layer above and in the one below.
     pub neighbours: [Vec<usize>; 2],
-    /// How far from its left side edges meet it.
+    /// How far from its left side edges meet it: zero, but for a vertex.
     anchor: i32,
 }
 
@@ -156,43 +161,71 @@ fn crossings(slots: &[Slot], layer: &[usize], places: &[usize]) -> usize {
     count
 }
 
-/// Sets each `x`, and gives the rightmost.
-fn spread(slots: &mut [Slot], layers: &[Vec<usize>]) -> i32 {
-    for round in 0..2 * SWEEPS {
-        for (layer, side) in sweeps(layers.len()) {
-            let wanted = |&index: &usize| {
-                let slot = &slots[index];
-                let both = slot.neighbours.concat();
-                let pulling = if round < SWEEPS { &slot.neighbours[side] } else { &both };
-                let centre = mean(pulling.iter().map(|&other| f64::from(slots[other].anchor_x())));
-                centre.map_or(slot.at.x, |x| x.round() as i32 - slot.anchor)
-            };
-            let wanted: Vec<_> = layers[layer].iter().map(wanted).collect();
-            settle(slots, &layers[layer], &wanted);
+/// Joins slots into columns that do not cross, so that edges are straight: first along long edges, then from each
+/// vertex to its middle neighbour. Gives each slot's column, named by its highest slot.
+fn columns(slots: &[Slot], layers: &[Vec<usize>]) -> Vec<usize> {
+    let mut places = vec![0; slots.len()];
+    layers.iter().flat_map(|layer| layer.iter().enumerate()).for_each(|(place, &slot)| places[slot] = place);
+    // How far each of a slot's neighbours is from the middle one.
+    let mut off_centre = FxHashMap::default();
+    for (index, mut side) in slots.iter().enumerate().flat_map(|(index, slot)| slot.neighbours.clone().map(|side| (index, side))) {
+        side.sort_by_key(|&other| places[other]);
+        off_centre.extend(side.iter().enumerate().map(|(rank, &other)| ((index, other), (2 * rank + 1).abs_diff(side.len()))));
+    }
+    let mut columns: Vec<_> = (0..slots.len()).collect();
+    for layer in layers {
+        let mut links: Vec<_> = layer.iter().flat_map(|&low| slots[low].neighbours[0].iter().map(move |&high| (high, low))).collect();
+        links.sort_by_key(|&(high, low)| (slots[high].anchor + slots[low].anchor > 0, off_centre[&(high, low)] + off_centre[&(low, high)]));
+        let mut joined = BTreeMap::new();
+        for (high, low) in links {
+            let clear_of_left = joined.range(..=places[high]).next_back().is_none_or(|(_, &left)| left < places[low]);
+            let clear_of_right = joined.range(places[high]..).next().is_none_or(|(_, &right)| right > places[low]);
+            if clear_of_left && clear_of_right {
+                joined.insert(places[high], places[low]);
+                columns[low] = columns[high];
+            }
         }
     }
+    columns
+}
+
+/// Sets each `x`, and gives the rightmost. A column starts midway in its room, and moves towards its neighbours.
+fn spread(slots: &mut [Slot], layers: &[Vec<usize>]) -> i32 {
+    let columns = columns(slots, layers);
+    // An edge keeps a column at least so far left of another.
+    let mut apart: DiGraph<Vec<usize>, i32> = DiGraph::new();
+    for _ in 0..slots.len() {
+        apart.add_node(Vec::new());
+    }
+    for (slot, &column) in slots.iter().zip(&columns) {
+        let neighbours = slot.neighbours.iter().flatten().map(|&other| columns[other]);
+        apart[NodeIndex::new(column)].extend(neighbours.filter(|&other| other != column));
+    }
+    for pair in layers.iter().flat_map(|layer| layer.windows(2)) {
+        let distance = slots[pair[0]].size.x - slots[pair[0]].anchor + ACROSS + slots[pair[1]].anchor;
+        apart.add_edge(NodeIndex::new(columns[pair[0]]), NodeIndex::new(columns[pair[1]]), distance);
+    }
+    let mut in_order = toposort(&apart, None).expect("columns do not cross");
+    in_order.retain(|column| columns[column.index()] == column.index());
+    let least = |xs: &[i32], column| apart.edges_directed(column, Incoming).map(|edge| xs[edge.source().index()] + edge.weight()).max();
+    let most = |xs: &[i32], column| apart.edges(column).map(|edge| xs[edge.target().index()] - edge.weight()).min();
+
+    let (mut left, mut right) = (vec![0; slots.len()], vec![0; slots.len()]);
+    in_order.iter().for_each(|&column| left[column.index()] = least(&left, column).unwrap_or(0));
+    in_order.iter().rev().for_each(|&column| right[column.index()] = most(&right, column).unwrap_or(0));
+    let mut xs: Vec<_> = left.iter().zip(right).map(|(left, right)| (left + right).div_euclid(2)).collect();
+    for _ in 0..SWEEPS {
+        for &column in in_order.iter().chain(in_order.iter().rev()) {
+            if let Some(wanted) = mean(apart[column].iter().map(|&other| f64::from(xs[other]))) {
+                let x = (wanted as i32).max(least(&xs, column).unwrap_or(i32::MIN));
+                xs[column.index()] = x.min(most(&xs, column).unwrap_or(i32::MAX));
+            }
+        }
+    }
+    slots.iter_mut().zip(columns).for_each(|(slot, column)| slot.at.x = xs[column] - slot.anchor);
     let shift = MARGIN - slots.iter().map(|slot| slot.at.x).min().unwrap_or(0);
     slots.iter_mut().for_each(|slot| slot.at.x += shift);
     slots.iter().map(|slot| slot.at.x + slot.size.x).max().unwrap_or(0)
-}
-
-/// Puts a layer's slots as near to where they are wanted as they can be in order and apart: slots that would overlap
-/// move as one, to the mean of their wishes.
-fn settle(slots: &mut [Slot], layer: &[usize], wanted: &[i32]) {
-    let mut offset = 0;
-    // The sum of the wishes of each run of touching slots, and its length.
-    let mut runs: Vec<(i64, i64)> = Vec::new();
-    for (&slot, &x) in layer.iter().zip(wanted) {
-        slots[slot].at.x = offset;
-        let mut run = (i64::from(x - offset), 1);
-        while let Some(left) = runs.pop_if(|left| left.0 * run.1 > run.0 * left.1) {
-            run = (run.0 + left.0, run.1 + left.1);
-        }
-        runs.push(run);
-        offset += slots[slot].size.x + ACROSS;
-    }
-    let shifts = runs.into_iter().flat_map(|(sum, length)| (0..length).map(move |_| sum.div_euclid(length) as i32));
-    layer.iter().zip(shifts).for_each(|(&slot, shift)| slots[slot].at.x += shift);
 }
 
 /// Sets each `y`, and gives the lowest. Edges that go far sideways get more room to do it in.
@@ -203,7 +236,7 @@ fn stack(slots: &mut [Slot], layers: &[Vec<usize>]) -> i32 {
             let slot = &slots[index];
             slot.neighbours[0].iter().map(|&above| (slots[above].anchor_x() - slot.anchor_x()).abs()).max()
         };
-        let top = bottom + (layer.iter().filter_map(sideways).max().unwrap_or(0) / 5).clamp(DOWN, 4 * DOWN);
+        let top = bottom + (layer.iter().filter_map(sideways).max().unwrap_or(0) / 3).clamp(DOWN, 4 * DOWN);
         let height = layer.iter().map(|&slot| slots[slot].size.y).max().unwrap_or(0);
         bottom = top + height;
         for &slot in layer {

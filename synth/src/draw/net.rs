@@ -3,11 +3,12 @@
 use super::net_layout::{self, RADIUS, Reach};
 use super::svg::{self, Point};
 use super::{MAX_SHAPES, colours, dot, excerpt};
-use crate::net::{BoxId, ComponentId, Kind, Net, TooLarge};
+use crate::net::{BoxId, Bundle, ComponentId, Kind, Net, TooLarge};
 use cranelift_entity::SecondaryMap;
 use goi_lang::front::Source;
 use goi_lang::{NodeId, TypeId};
 use petgraph::Direction::Incoming;
+use petgraph::graph::EdgeReference;
 use petgraph::visit::EdgeRef;
 use std::collections::BTreeSet;
 
@@ -49,7 +50,10 @@ fn labels(net: &Net, source: &Source) -> Vec<Label> {
             }
             Kind::Word(word) => (word.to_string(), String::new()),
             Kind::Op(op) => (op.symbol().into(), String::new()),
-            Kind::If => ("if".into(), String::new()),
+            Kind::If if net.supplier(id, 0).is_some_and(|(_, bundle)| bundle.ty == TypeId::BOOL) => {
+                ("if".into(), String::new())
+            }
+            Kind::If => ("if≠0".into(), String::new()),
             Kind::Strict => ("let !".into(), String::new()),
             Kind::Value { .. } => ("!".into(), variable()),
             Kind::Extern(function) => (excerpt(&net.interface.externs[*function].name, LONGEST_NAME), String::new()),
@@ -185,15 +189,21 @@ pub fn net_dot(net: &Net, source: &Source) -> String {
         body.append(&mut members[id]);
     }
     body.extend(open.iter().map(|_| "}".to_string()));
-    for edge in net.graph.edge_references() {
-        let (asker, supplier) = (edge.source().index(), edge.target().index());
-        let to_binder = match net.graph[edge.target()].kind {
-            Kind::Lambda { .. } => edge.weight().to_port == 1,
-            Kind::Door(own) => net.boxes[own].recursive,
-            _ => false,
-        };
-        let width = if edge.weight().ty.is_ground() { 1 } else { 2 };
-        body.push(format!("c{asker} -> c{supplier} [penwidth={width}, constraint={}];", !to_binder));
-    }
+    body.extend(net.graph.edge_references().map(|edge| dot_edge(net, edge)));
     dot::graph(source.name(), &nodes_in_use(net), &body)
+}
+
+fn dot_edge(net: &Net, edge: EdgeReference<Bundle>) -> String {
+    let (asker, supplier, bundle) = (edge.source().index(), edge.target().index(), edge.weight());
+    let to_binder = match net.graph[edge.target()].kind {
+        Kind::Lambda { .. } => bundle.to_port == 1,
+        Kind::Door(own) => net.boxes[own].recursive,
+        _ => false,
+    };
+    // Graphviz may put operands in any order, so they are numbered.
+    let kind = &net.graph[edge.source()].kind;
+    let numbered = *kind != Kind::Apply && kind.asks(&net.interface) > 1;
+    let number = if numbered { format!(", label=\" {}\"", bundle.from_port + 1) } else { String::new() };
+    let (high, low, style) = if to_binder { (supplier, asker, ", weight=0") } else { (asker, supplier, "") };
+    format!("c{high} -> c{low} [penwidth={}{number}{style}];", if bundle.ty.is_ground() { 1 } else { 2 })
 }

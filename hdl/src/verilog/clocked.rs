@@ -6,6 +6,9 @@ use crate::netlist::{MemoryId, MemoryKind, Node, Signal};
 use goi_lang::bits_for;
 use std::collections::BTreeMap;
 
+/// Every multiplier is this wide, since Yosys leaves the result's register out of the DSP for a narrow one.
+const FACTOR_BITS: u32 = 16;
+
 /// The live fields of a memory, lowest first, and the variable that they are read into.
 pub(super) struct Words {
     memory: MemoryId,
@@ -20,17 +23,18 @@ impl Emitter<'_> {
         let mut memories = BTreeMap::<MemoryId, Vec<(usize, Signal)>>::new();
         for signal in self.signals() {
             let ((node, width), origin) = (netlist.nodes[signal], &netlist.origins[signal]);
-            let (name, kind) = match node {
-                Node::Register(register) => (netlist.registers[register].name.as_str(), Kind::LocalSignal),
-                Node::Product(..) => (origin.name.as_deref().unwrap_or("product"), Kind::StubOutputSignal),
-                Node::Keep(_) => (origin.name.as_deref().unwrap_or("kept"), Kind::StubOutputSignal),
+            let named = |otherwise| origin.name.as_deref().unwrap_or(otherwise);
+            let (name, kind, declared) = match node {
+                Node::Register(register) => (netlist.registers[register].name.as_str(), Kind::LocalSignal, width),
+                Node::Product(..) => (named("product"), Kind::StubOutputSignal, 2 * FACTOR_BITS),
+                Node::Keep(_) => (named("kept"), Kind::StubOutputSignal, width),
                 Node::Read(memory, field) => {
                     memories.entry(memory).or_default().push((field, signal));
                     continue;
                 }
                 _ => continue,
             };
-            self.homes[signal] = Some(self.declare(name, kind, width, origin.span));
+            self.homes[signal] = Some(self.declare(name, kind, declared, origin.span).part(0, width));
         }
         let declare_word = |(memory, fields): (MemoryId, Vec<(usize, Signal)>)| {
             let width = fields.iter().map(|&(_, signal)| netlist.width(signal)).sum();
@@ -53,10 +57,8 @@ impl Emitter<'_> {
         for signal in self.signals() {
             match self.netlist.nodes[signal] {
                 (Node::Product(a, b), _) => {
-                    let widths = [a, b].map(|operand| self.netlist.width(operand));
-                    let ports = [("clk", self.read_text(clock)), ("a", self.text(a)), ("b", self.text(b))];
-                    let name = format!("product_{}x{}", widths[0], widths[1]);
-                    self.write_leaf(signal, &name, &ports, || multiplier(widths));
+                    let ports = [("clk", self.read_text(clock)), ("a", self.factor(a)), ("b", self.factor(b))];
+                    self.write_leaf(signal, "product", &ports, multiplier);
                 }
                 (Node::Keep(a), width) => {
                     let ports = [("a", self.text(a))];
@@ -120,6 +122,13 @@ impl Emitter<'_> {
         self.line("end\n");
     }
 
+    fn factor(&mut self, signal: Signal) -> String {
+        match FACTOR_BITS - self.netlist.width(signal) {
+            0 => self.text(signal),
+            zeros => format!("{{{}, {}}}", literal(0, zeros), self.text(signal)),
+        }
+    }
+
     /// An instance, whose port `y` is `signal`, of a module that synthesis may not look into.
     fn write_leaf(&mut self, signal: Signal, kind: &str, inputs: &[(&str, String)], leaf: impl FnOnce() -> Module) {
         let module = format!("{}${kind}", self.top);
@@ -135,14 +144,14 @@ impl Emitter<'_> {
 }
 
 /// Yosys merges a multiplier with the logic around it wrongly, so each is alone with the registers that its DSP has.
-fn multiplier([a, b]: [u32; 2]) -> Module {
+fn multiplier() -> Module {
     let mut module = Module::default();
     module.declare("clk", Kind::InputParameter, 1);
-    module.declare("a", Kind::InputParameter, a);
-    module.declare("b", Kind::InputParameter, b);
-    module.declare("y", Kind::OutputParameter, a + b);
-    module.declare("a_held", Kind::LocalSignal, a);
-    module.declare("b_held", Kind::LocalSignal, b);
+    module.declare("a", Kind::InputParameter, FACTOR_BITS);
+    module.declare("b", Kind::InputParameter, FACTOR_BITS);
+    module.declare("y", Kind::OutputParameter, 2 * FACTOR_BITS);
+    module.declare("a_held", Kind::LocalSignal, FACTOR_BITS);
+    module.declare("b_held", Kind::LocalSignal, FACTOR_BITS);
     module.custom = "`ifndef SYNTHESIS\n\
         initial {a_held, b_held, y} = 0;\n\
         `endif\n\

@@ -1,5 +1,7 @@
 //! The hardware, cycle by cycle: the same netlist that becomes the Verilog.
 
+mod branches;
+mod compiled;
 mod meters;
 mod module;
 mod profile;

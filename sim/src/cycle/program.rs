@@ -29,6 +29,18 @@ pub(super) enum Op {
     },
 }
 
+impl Op {
+    pub fn operands(self) -> Vec<Slot> {
+        use Op::*;
+        match self {
+            Slice(a, _) | Load { index: a, .. } => vec![a],
+            And(a, b) | Or(a, b) | Xor(a, b) | Multiply(a, b) | Eq(a, b) => vec![a, b],
+            Concat(a, b, _) | Shl(a, b) | Shr(a, b) => vec![a, b],
+            Sum(a, b, c) | Carry(a, b, c) | Mux(a, b, c) => vec![a, b, c],
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Step {
     pub op: Op,

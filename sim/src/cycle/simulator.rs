@@ -1,9 +1,13 @@
 //! Runs any netlist, one clock cycle at a time.
 
+use super::compiled::CompiledLoop;
 use super::program::{Program, Slot};
-use goi_hdl::netlist::{Flat, Netlist, Signal};
+use goi_hdl::netlist::{Flat, Netlist, Node, Signal};
 use goi_lang::mask;
 use rustc_hash::FxHashMap;
+
+/// By this many cycles, interpreting has cost about what compiling does. Both are linear in the netlist.
+const WORTH_COMPILING: u64 = if cfg!(debug_assertions) { 30_000 } else { 2_000 };
 
 /// A signal, or the name of a port.
 pub trait Probe {
@@ -30,6 +34,10 @@ pub struct Simulator {
     program: Program,
     settled: bool,
     next: Vec<u64>,
+    /// The edges that `run_until` has interpreted.
+    interpreted: u64,
+    /// The loop for each signal that it stops at, or `None` where none could be had.
+    loops: FxHashMap<Slot, Option<CompiledLoop>>,
 }
 
 impl Simulator {
@@ -45,7 +53,7 @@ impl Simulator {
         let flat = netlist.flatten();
         let roots = watched.into_iter().chain(ports.values().copied()).map(|signal| flat.copy_of(signal));
         let program = Program::new(&flat.netlist, &flat.netlist.live(roots));
-        Self { flat, ports, program, settled: false, next: Vec::new() }
+        Self { flat, ports, program, settled: false, next: Vec::new(), interpreted: 0, loops: FxHashMap::default() }
     }
 
     fn slot(&self, signal: Signal) -> Slot {
@@ -56,7 +64,8 @@ impl Simulator {
     #[track_caller]
     pub fn set(&mut self, target: impl Probe, value: u64) {
         let signal = target.signal(self);
-        let (slot, width) = (self.slot(signal), self.flat.netlist.width(self.flat.copy_of(signal)));
+        let (slot, (node, width)) = (self.slot(signal), self.flat.netlist.nodes[self.flat.copy_of(signal)]);
+        assert!(matches!(node, Node::Input(_) | Node::Register(_)), "{signal} is neither an input nor a register");
         let before = std::mem::replace(&mut self.program.words[slot as usize], value & mask(width));
         self.settled &= before == value & mask(width);
     }
@@ -85,12 +94,26 @@ impl Simulator {
     /// Takes edges while `stop` is zero, `most` at most, and tells how many. This is far faster than `tick`.
     pub fn run_until(&mut self, stop: impl Probe, most: u64) -> u64 {
         let stop = stop.signal(self);
-        let mut edges = 0;
+        let (slot, mut edges) = (self.slot(stop), 0);
         while edges < most && self.get(stop) == 0 {
+            if self.interpreted >= WORTH_COMPILING {
+                self.compile(stop);
+            }
+            if let Some(Some(compiled)) = self.loops.get_mut(&slot) {
+                self.settled = false;
+                return edges + compiled.run(&mut self.program, most - edges);
+            }
             self.tick();
+            self.interpreted += 1;
             edges += 1;
         }
         edges
+    }
+
+    /// Compiles the loop of `run_until` now, and not when a run turns out to be long. Tells whether that could be done.
+    pub fn compile(&mut self, stop: impl Probe) -> bool {
+        let stop = self.slot(stop.signal(self));
+        self.loops.entry(stop).or_insert_with(|| CompiledLoop::new(&self.program, stop)).is_some()
     }
 
     /// Starts to count, for each value of `index`, the edges at which `enable` is set.
@@ -98,6 +121,7 @@ impl Simulator {
         let bits = self.flat.netlist.width(self.flat.copy_of(index));
         let base = self.program.add_tally(self.slot(enable), self.slot(index), bits) as usize;
         self.settled = false;
+        self.loops.clear();
         Tally(base..base + (1 << bits))
     }
 

@@ -129,6 +129,9 @@ fn each_construct_becomes_its_own_cells_and_no_more() {
     let script = "read_verilog all.v; synth_ice40 -dsp -spram -top all -json all.json";
     Tool::YOSYS.find().unwrap().run(scratch.path(), ["-q", "-p", script]).unwrap();
     let json: Value = serde_json::from_slice(&scratch.read("all.json").unwrap()).unwrap();
+    let dsp = json["modules"]["accumulate$product"]["cells"].as_object().unwrap().values().next().unwrap();
+    let registers = ["A_REG", "B_REG", "TOPOUTPUT_SELECT", "BOTOUTPUT_SELECT"].map(|name| &dsp["parameters"][name]);
+    assert_eq!(registers, ["1", "1", "01", "01"], "the DSP has registers at its very edges");
     let found = CASES.map(|(name, ..)| {
         let mut cells = BTreeMap::new();
         count(&json["modules"], name, &mut cells);

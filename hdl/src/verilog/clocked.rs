@@ -57,7 +57,8 @@ impl Emitter<'_> {
         for signal in self.signals() {
             match self.netlist.nodes[signal] {
                 (Node::Product(a, b), _) => {
-                    let ports = [("clk", self.read_text(clock)), ("a", self.factor(a)), ("b", self.factor(b))];
+                    let (clock, a, b) = (self.read_text(clock), self.factor(a), self.factor(b));
+                    let ports = [("clk", clock), ("hold", literal(0, 1)), ("a", a), ("b", b)];
                     self.write_leaf(signal, "product", &ports, multiplier);
                 }
                 (Node::Keep(a), width) => {
@@ -144,9 +145,12 @@ impl Emitter<'_> {
 }
 
 /// Yosys merges a multiplier with the logic around it wrongly, so each is alone with the registers that its DSP has.
+///
+/// Without `hold`, Yosys would put `y` in the middle of the DSP, before an adder that nextpnr does not time.
 fn multiplier() -> Module {
     let mut module = Module::default();
     module.declare("clk", Kind::InputParameter, 1);
+    module.declare("hold", Kind::InputParameter, 1);
     module.declare("a", Kind::InputParameter, FACTOR_BITS);
     module.declare("b", Kind::InputParameter, FACTOR_BITS);
     module.declare("y", Kind::OutputParameter, 2 * FACTOR_BITS);
@@ -155,7 +159,7 @@ fn multiplier() -> Module {
     module.custom = "`ifndef SYNTHESIS\n\
         initial {a_held, b_held, y} = 0;\n\
         `endif\n\
-        always @(posedge clk) begin\n    a_held <= a;\n    b_held <= b;\n    y <= a_held * b_held;\nend\n"
+        always @(posedge clk) begin\n    a_held <= a;\n    b_held <= b;\n    if (!hold) y <= a_held * b_held;\nend\n"
         .to_owned();
     module
 }

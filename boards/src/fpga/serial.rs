@@ -1,0 +1,147 @@
+//! The host's end of a board's serial line.
+
+use goi_hdl::board::{BAUD, CANCEL, IMAGE_MARK, Reply};
+use goi_lang::{Fault, Outcome};
+use serialport::SerialPort;
+use std::io::{self, ErrorKind};
+use std::time::{Duration, Instant};
+
+/// Longer than a USB adapter holds bytes back, so after this much silence no earlier answer is still on its way.
+const QUIET: Duration = Duration::from_millis(100);
+/// No answer has this many characters.
+const LONGEST_ANSWER: usize = 64;
+
+#[derive(Debug, thiserror::Error)]
+pub enum SerialError {
+    #[error("could not open the serial port {port}: {cause}{}", advice(.cause))]
+    Open { port: String, cause: serialport::Error },
+    #[error("lost the serial port: {0}")]
+    Lost(#[from] io::Error),
+    #[error(
+        "the board did not answer within {} s, so the call was abandoned: \
+         allow more with --timeout, or check the port and that the board is flashed",
+        .0.as_secs_f64()
+    )]
+    Silent(Duration),
+    #[error("the port sent {0:?}, which is no answer of ours: check the port and that the board is flashed")]
+    Garbled(String),
+}
+
+fn advice(error: &serialport::Error) -> String {
+    match error.kind() {
+        serialport::ErrorKind::Io(ErrorKind::PermissionDenied) => " (on Linux, join the group `dialout`)".to_owned(),
+        serialport::ErrorKind::Io(ErrorKind::NotFound) => {
+            " (a board's is often /dev/ttyUSB1, and `sim --serial` prints its own)".to_owned()
+        }
+        _ => String::new(),
+    }
+}
+
+/// One line from a board.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Answer {
+    Outcome(Outcome),
+    Reply(Reply),
+}
+
+impl Answer {
+    pub fn parse(line: &str) -> Option<Self> {
+        let value = line.parse().ok().filter(|value: &u64| value.to_string() == line);
+        let outcome = value.map(Ok).or_else(|| Fault::from_name(line).map(Err));
+        outcome
+            .map(Self::Outcome)
+            .or_else(|| Reply::ALL.into_iter().find(|reply| reply.text() == line).map(Self::Reply))
+    }
+}
+
+/// The line that asks for a call.
+pub(super) fn call_line(args: &[u64]) -> String {
+    args.iter().map(u64::to_string).collect::<Vec<_>>().join(" ") + "\n"
+}
+
+pub struct Connection {
+    port: Box<dyn SerialPort>,
+    limit: Duration,
+}
+
+impl Connection {
+    /// Opens a port and abandons whatever the board was doing. Each answer may then take up to `limit`.
+    pub fn open(name: &str, limit: Duration) -> Result<Self, SerialError> {
+        let port = serialport::new(name, BAUD).timeout(QUIET).open();
+        let port = port.map_err(|cause| SerialError::Open { port: name.to_owned(), cause })?;
+        let mut connection = Self { port, limit };
+        connection.send(&[CANCEL])?;
+        let (start, mut chatter) = (Instant::now(), Vec::new());
+        while let Some(byte) = connection.receive()? {
+            if chatter.len() < LONGEST_ANSWER {
+                chatter.push(byte);
+            }
+            if start.elapsed() > limit.min(20 * QUIET) {
+                return Err(garbled(&chatter));
+            }
+        }
+        Ok(connection)
+    }
+
+    pub fn call(&mut self, args: &[u64]) -> Result<Answer, SerialError> {
+        self.ask(&call_line(args))
+    }
+
+    /// Sends a code image to a loadable core.
+    pub fn load(&mut self, image: &[u8]) -> Result<Answer, SerialError> {
+        let digits: String = image.iter().map(|byte| format!("{byte:02x}")).collect();
+        self.ask(&format!("{}{digits}\n", char::from(IMAGE_MARK)))
+    }
+
+    fn ask(&mut self, question: &str) -> Result<Answer, SerialError> {
+        self.send(question.as_bytes())?;
+        // The question may still be in a buffer, and each of its characters takes ten bits' time.
+        let sending = Duration::from_secs_f64(question.len() as f64 * 10.0 / f64::from(BAUD));
+        let (start, mut line) = (Instant::now(), Vec::new());
+        while start.elapsed() < self.limit.saturating_add(sending) {
+            match self.receive()? {
+                Some(b'\r' | b'\n') if !line.is_empty() => {
+                    return Answer::parse(&String::from_utf8_lossy(&line)).ok_or_else(|| garbled(&line));
+                }
+                Some(b'\r' | b'\n') | None => {}
+                Some(_) if line.len() == LONGEST_ANSWER => return Err(garbled(&line)),
+                Some(byte) => line.push(byte),
+            }
+        }
+        self.send(&[CANCEL])?;
+        Err(SerialError::Silent(self.limit))
+    }
+
+    /// Writes a little at a time: a long write would block without limit on a port that nothing drains.
+    fn send(&mut self, mut bytes: &[u8]) -> Result<(), SerialError> {
+        let mut progress = Instant::now();
+        while !bytes.is_empty() {
+            match self.port.write(&bytes[..bytes.len().min(16)]) {
+                Ok(written) => (bytes, progress) = (&bytes[written..], Instant::now()),
+                Err(error) if !is_delay(&error) => return Err(error.into()),
+                Err(_) if progress.elapsed() > self.limit => return Err(SerialError::Silent(self.limit)),
+                Err(_) => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// The next byte, unless the line is quiet.
+    fn receive(&mut self) -> io::Result<Option<u8>> {
+        let mut byte = [0];
+        match self.port.read_exact(&mut byte) {
+            Ok(()) => Ok(Some(byte[0])),
+            Err(error) if is_delay(&error) => Ok(None),
+            Err(error) => Err(error),
+        }
+    }
+}
+
+/// Whether a port merely was not ready.
+pub fn is_delay(error: &io::Error) -> bool {
+    matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::Interrupted | ErrorKind::WouldBlock)
+}
+
+fn garbled(bytes: &[u8]) -> SerialError {
+    SerialError::Garbled(String::from_utf8_lossy(bytes).into_owned())
+}

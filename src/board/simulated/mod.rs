@@ -1,0 +1,90 @@
+//! A whole board in the cycle simulator, with a terminal at its serial pins.
+
+#[cfg(test)]
+mod tests;
+
+use goi_hdl::board::{Level, PROGRAM, Wiring, wrapper};
+use goi_hdl::netlist::Signal;
+use goi_hdl::{Design, DesignError};
+use goi_sim::cycle::Simulator;
+
+/// Longer than the wrapper ever works without a sign of it at the pins.
+const SETTLING_CYCLES: u64 = 40_000;
+
+pub(super) struct SimulatedBoard {
+    simulator: Simulator,
+    never: Signal,
+    period: u64,
+    /// Cycles since `tx` was sampled. It changes once in a period at most, so any phase will do.
+    phase: u64,
+    /// The bits of a character so far, below a marker.
+    frame: Option<u16>,
+    quiet_cycles: u64,
+    sent: Vec<u8>,
+}
+
+impl SimulatedBoard {
+    /// A board that has woken, with `period` cycles to a bit.
+    pub fn new(design: &Design, period: u32) -> Result<Self, DesignError> {
+        let mut netlist = wrapper(design, Wiring { leds: Some(Level::High), button: None }, period, None)?;
+        netlist.embed(PROGRAM, &design.netlist);
+        let never = netlist.flag(false);
+        let (simulator, period) = (Simulator::watching(&netlist, [never]), u64::from(period));
+        let mut board = Self { simulator, never, period, phase: 0, frame: None, quiet_cycles: 0, sent: Vec::new() };
+        board.rest(4);
+        Ok(board)
+    }
+
+    /// Whether nothing will happen until the board receives something.
+    pub fn is_idle(&self) -> bool {
+        self.quiet_cycles > SETTLING_CYCLES
+    }
+
+    /// What the board has sent since this was last called.
+    pub fn take_sent(&mut self) -> Vec<u8> {
+        std::mem::take(&mut self.sent)
+    }
+
+    pub fn receive(&mut self, bytes: &[u8]) {
+        for &byte in bytes {
+            self.receive_frame(u16::from(byte) << 1 | 1 << 9, self.period);
+        }
+    }
+
+    /// Leaves the line idle for some bits' time.
+    pub fn rest(&mut self, bits: u64) {
+        self.hold(true, bits * self.period);
+    }
+
+    fn receive_frame(&mut self, frame: u16, period: u64) {
+        for bit in 0..10 {
+            self.hold(frame >> bit & 1 == 1, period);
+        }
+    }
+
+    fn hold(&mut self, rx: bool, mut cycles: u64) {
+        self.simulator.set("rx", u64::from(rx));
+        while cycles > 0 {
+            let step = cycles.min(self.period - self.phase);
+            self.simulator.run_until(self.never, step);
+            (cycles, self.phase) = (cycles - step, (self.phase + step) % self.period);
+            if self.phase == 0 {
+                self.sample();
+            }
+            let is_quiet = rx && self.frame.is_none() && self.simulator.get("led_busy") == 0;
+            self.quiet_cycles = if is_quiet { self.quiet_cycles + step } else { 0 };
+        }
+    }
+
+    fn sample(&mut self) {
+        let high = self.simulator.get("tx") == 1;
+        self.frame = match self.frame {
+            None => (!high).then_some(1),
+            Some(bits @ 0x100..) => {
+                self.sent.push(if high { (bits as u8).reverse_bits() } else { b'?' });
+                None
+            }
+            Some(bits) => Some(bits << 1 | u16::from(high)),
+        };
+    }
+}

@@ -148,7 +148,7 @@ pub enum Exit {
 
 #[derive(Clone, Debug)]
 pub struct Block {
-    /// For the first block of a procedure, the source's name for it. Otherwise empty.
+    /// The name of the function that starts here, or empty.
     pub name: String,
     pub params: Vec<Reg>,
     pub code: Vec<(Instr, Span)>,
@@ -231,7 +231,24 @@ impl Instr {
     }
 }
 
+impl Block {
+    pub fn operands_mut(&mut self) -> impl Iterator<Item = &mut Value> {
+        self.code.iter_mut().flat_map(|(instr, _)| instr.operands_mut()).chain(self.exit.operands_mut())
+    }
+}
+
 impl Exit {
+    /// What it gives to the parameters of another block.
+    pub fn args(&self) -> &[Value] {
+        match self {
+            Self::Jump { args, .. }
+            | Self::Send { args, .. }
+            | Self::Call { args, .. }
+            | Self::TailCall { args, .. } => args,
+            _ => &[],
+        }
+    }
+
     pub fn operands(&self) -> Vec<&Value> {
         operands!(exit self, iter)
     }

@@ -176,6 +176,30 @@ impl Op {
         matches!(self, Self::Eq | Self::Ne | Self::Lt | Self::Le | Self::Gt | Self::Ge)
     }
 
+    /// The comparison that holds when this one does not.
+    pub fn negated(self) -> Self {
+        match self {
+            Self::Eq => Self::Ne,
+            Self::Ne => Self::Eq,
+            Self::Lt => Self::Ge,
+            Self::Le => Self::Gt,
+            Self::Gt => Self::Le,
+            Self::Ge => Self::Lt,
+            _ => panic!("{self:?} is not a comparison"),
+        }
+    }
+
+    /// The comparison that says the same of swapped operands.
+    pub fn mirrored(self) -> Self {
+        match self {
+            Self::Lt => Self::Gt,
+            Self::Le => Self::Ge,
+            Self::Gt => Self::Lt,
+            Self::Ge => Self::Le,
+            _ => self,
+        }
+    }
+
     pub fn can_fault(self) -> bool {
         matches!(self, Self::Add | Self::Mul | Self::Div | Self::Rem)
     }

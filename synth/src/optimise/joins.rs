@@ -1,0 +1,103 @@
+//! Removes a block's parameter when every jump gives it the same value, skips blocks that only jump, and appends a
+//! block with one predecessor to that predecessor.
+
+use super::all_procedures;
+use crate::sic::{Exit, Label, Network, Reg, Value};
+use cranelift_entity::SecondaryMap;
+
+/// Registers that stand for other values.
+#[derive(Default)]
+pub struct Aliases(SecondaryMap<Reg, Option<Value>>);
+
+impl Aliases {
+    /// The value takes the register's name, if it has none.
+    pub fn set(&mut self, network: &mut Network, reg: Reg, value: Value) {
+        self.0[reg] = Some(value);
+        if let Value::Reg(kept) = value
+            && network.regs[kept].name.is_empty()
+        {
+            network.regs[kept].name = network.regs[reg].name.clone();
+        }
+    }
+
+    pub fn resolve(&self, mut value: Value) -> Value {
+        while let Some(next) = value.reg().and_then(|reg| self.0[reg]) {
+            value = next;
+        }
+        value
+    }
+
+    pub fn apply<'a>(&self, values: impl IntoIterator<Item = &'a mut Value>) {
+        values.into_iter().for_each(|value| *value = self.resolve(*value));
+    }
+}
+
+/// Loops nested deeper than this may keep a parameter that never changes.
+const MOST_SWEEPS: usize = 8;
+
+pub fn run(network: &mut Network) -> usize {
+    let (mut aliases, mut changes) = (Aliases::default(), 0);
+    let mut jumpers: SecondaryMap<Label, Vec<Label>> = SecondaryMap::new();
+    for first in all_procedures(network) {
+        changes += skip_empty_blocks(network, first);
+        let labels = network.procedure(first);
+        for &label in &labels {
+            if let Exit::Jump { to, .. } = network.blocks[label].exit {
+                jumpers[to].push(label);
+            }
+        }
+        for _ in 0..MOST_SWEEPS {
+            let dropped: usize =
+                labels.iter().map(|&to| drop_fixed_params(network, to, &jumpers[to], &mut aliases)).sum();
+            changes += dropped;
+            if dropped == 0 {
+                break;
+            }
+        }
+        for &label in &labels {
+            aliases.apply(network.blocks[label].operands_mut());
+        }
+        for &label in &labels {
+            while let Exit::Jump { to, .. } = network.blocks[label].exit
+                && jumpers[to].len() == 1
+            {
+                let next = &mut network.blocks[to];
+                let exit = std::mem::replace(&mut next.exit, Exit::Return(Value::Word(0)));
+                let (code, span) = (std::mem::take(&mut next.code), next.span);
+                let block = &mut network.blocks[label];
+                block.code.extend(code);
+                (block.exit, block.span) = (exit, span);
+                changes += 1;
+            }
+        }
+    }
+    changes
+}
+
+fn skip_empty_blocks(network: &mut Network, first: Label) -> usize {
+    let mut changes = 0;
+    for label in network.procedure(first).into_iter().rev() {
+        let Exit::Jump { to, .. } = network.blocks[label].exit else { continue };
+        let next = &network.blocks[to];
+        if next.params.is_empty() && next.code.is_empty() && matches!(next.exit, Exit::Jump { to: on, .. } if on != to)
+        {
+            network.blocks[label].exit = next.exit.clone();
+            changes += 1;
+        }
+    }
+    changes
+}
+
+fn drop_fixed_params(network: &mut Network, label: Label, jumpers: &[Label], aliases: &mut Aliases) -> usize {
+    let mut kept = Vec::new();
+    for (index, param) in network.blocks[label].params.clone().into_iter().enumerate() {
+        let given = jumpers.iter().map(|&jumper| aliases.resolve(network.blocks[jumper].exit.args()[index]));
+        let mut others = given.filter(|&value| value != Value::Reg(param));
+        let only = others.next().filter(|&value| others.all(|other| other == value));
+        kept.push(only.is_none());
+        if let Some(value) = only {
+            aliases.set(network, param, value);
+        }
+    }
+    super::dead::keep_params(network, label, jumpers, &kept)
+}

@@ -1,0 +1,241 @@
+//! Finds the interval of every register, through calls and along branches. Then narrows the registers, puts constants
+//! for those with one value, and makes an operator that cannot overflow or stop at zero a wrapping one.
+
+use super::all_procedures;
+use super::dominators::Dominators;
+use super::interval::Interval;
+use crate::sic::{Exit, Instr, Label, Network, Reg, Value};
+use cranelift_entity::{EntitySet, SecondaryMap};
+use goi_lang::{Op, bits_for};
+use rustc_hash::FxHashMap;
+use std::collections::{BTreeSet, VecDeque};
+
+/// How often an interval may grow before it is widened.
+const EXACT_STEPS: u32 = 3;
+/// After this many sweeps' worth of work, any procedure may return any word. That ends long chains of waiting.
+const SWEEPS_WITH_RETURNS: usize = 40;
+
+/// An interval that only grows. It is `None` until a value arrives.
+#[derive(Clone, Copy, Default)]
+struct Growing {
+    interval: Option<Interval>,
+    steps: u32,
+}
+
+impl Growing {
+    fn include(&mut self, new: Interval, bits: u32) -> bool {
+        let limit = Interval::of_bits(bits);
+        let grown = self.interval.map_or(new.meet(limit), |old| old.join(new.meet(limit)));
+        match self.interval {
+            Some(old) if old == grown => return false,
+            Some(old) if self.steps >= EXACT_STEPS => self.interval = Some(old.widen(grown).meet(limit)),
+            _ => self.interval = Some(grown),
+        }
+        true
+    }
+}
+
+/// What the branches above a block have shown. Each fact has the position of the block from which it holds.
+struct Facts<'a> {
+    dominators: &'a Dominators,
+    position: usize,
+    bounds: FxHashMap<Reg, Vec<(usize, Interval)>>,
+    at_most: FxHashMap<(Value, Value), Vec<usize>>,
+}
+
+#[derive(Default)]
+struct Analysis {
+    regs: SecondaryMap<Reg, Growing>,
+    returns: SecondaryMap<Label, Growing>,
+    callers: SecondaryMap<Label, BTreeSet<Label>>,
+    reached: EntitySet<Label>,
+    /// For a branch's target: the condition, and whether it was nonzero.
+    guards: SecondaryMap<Label, Option<(Value, bool)>>,
+    comparisons: SecondaryMap<Reg, Option<(Op, Value, Value)>>,
+    /// The operator to use for each result, as of the latest sweep.
+    unchecked: SecondaryMap<Reg, Option<Op>>,
+    /// For a block that branches: the condition's value, if it has only one.
+    decided: SecondaryMap<Label, Option<u64>>,
+    queue: VecDeque<Label>,
+    queued: EntitySet<Label>,
+}
+
+pub fn run(network: &mut Network) -> usize {
+    let procedures = all_procedures(network);
+    let dominators: FxHashMap<Label, Dominators> =
+        procedures.iter().map(|&p| (p, Dominators::of(network, p))).collect();
+    let mut analysis = Analysis::default();
+    for &first in network.machines.iter().flat_map(|machine| machine.ports.values()) {
+        network.blocks[first].params.iter().for_each(|&param| analysis.set_unknown(network, param));
+        analysis.reached.insert(first);
+        analysis.revisit(first);
+    }
+    let mut patience = Some(SWEEPS_WITH_RETURNS * network.blocks.len());
+    while let Some(first) = analysis.queue.pop_front() {
+        analysis.queued.remove(first);
+        analysis.sweep(network, &dominators[&first]);
+        if let Some(left) = patience {
+            patience = left.checked_sub(dominators[&first].order.len());
+            if patience.is_none() {
+                procedures.iter().for_each(|&procedure| analysis.give(network, procedure, Interval::of_bits(64)));
+            }
+        }
+    }
+    analysis.rewrite(network)
+}
+
+impl Analysis {
+    fn revisit(&mut self, procedure: Label) {
+        if self.queued.insert(procedure) {
+            self.queue.push_back(procedure);
+        }
+    }
+
+    fn set_unknown(&mut self, network: &Network, reg: Reg) {
+        self.regs[reg].interval = Some(Interval::of_bits(network.regs[reg].bits));
+    }
+
+    fn interval(&self, facts: &mut Facts<'_>, value: Value) -> Interval {
+        let reg = match value {
+            Value::Word(word) => return Interval::new(word, word),
+            Value::Reg(reg) => reg,
+        };
+        let everywhere = self.regs[reg].interval.expect("a register is set before it is used");
+        let Some(bounds) = facts.bounds.get_mut(&reg) else { return everywhere };
+        while bounds.pop_if(|&mut (from, _)| !facts.dominators.dominates(from, facts.position)).is_some() {}
+        bounds.last().map_or(everywhere, |&(_, bound)| bound)
+    }
+
+    fn assume(&self, facts: &mut Facts<'_>, op: Op, a: Value, b: Value) {
+        let (of_a, of_b) = (self.interval(facts, a), self.interval(facts, b));
+        for (op, value, own, other, of_other) in [(op, a, of_a, b, of_b), (op.mirrored(), b, of_b, a, of_a)] {
+            if let Value::Reg(reg) = value {
+                facts.bounds.entry(reg).or_default().push((facts.position, own.given(op, of_other)));
+            }
+            if matches!(op, Op::Lt | Op::Le | Op::Eq) {
+                facts.at_most.entry((value, other)).or_default().push(facts.position);
+            }
+        }
+    }
+
+    /// Passes values to a block, and says whether that is news. Only news that starts another sweep leads to widening.
+    fn enter(&mut self, network: &Network, to: Label, args: &[Interval], again: bool) -> bool {
+        let mut news = self.reached.insert(to);
+        for (&param, &arg) in network.blocks[to].params.iter().zip(args) {
+            if self.regs[param].include(arg, network.regs[param].bits) {
+                self.regs[param].steps += u32::from(again);
+                news = true;
+            }
+        }
+        news
+    }
+
+    fn give(&mut self, network: &Network, procedure: Label, result: Interval) {
+        if self.returns[procedure].include(result, network.interface.width.bits()) {
+            self.returns[procedure].steps += 1;
+            self.callers[procedure].clone().into_iter().for_each(|caller| self.revisit(caller));
+        }
+    }
+
+    fn sweep(&mut self, network: &Network, dominators: &Dominators) {
+        let first = dominators.order[0];
+        let mut facts = Facts { dominators, position: 0, bounds: FxHashMap::default(), at_most: FxHashMap::default() };
+        let mut visited = rustc_hash::FxHashSet::default();
+        for (position, &label) in dominators.order.iter().enumerate() {
+            facts.position = position;
+            visited.insert(label);
+            if !self.reached.contains(label) {
+                continue;
+            }
+            if let Some((condition, holds)) = self.guards[label] {
+                self.assume(&mut facts, if holds { Op::Ne } else { Op::Eq }, condition, Value::Word(0));
+                if let Some((op, a, b)) = condition.reg().and_then(|reg| self.comparisons[reg]) {
+                    self.assume(&mut facts, if holds { op } else { op.negated() }, a, b);
+                }
+            }
+            let block = &network.blocks[label];
+            block.code.iter().for_each(|(instr, _)| self.instr(network, &mut facts, instr));
+            let args: Vec<Interval> =
+                block.exit.operands().iter().map(|&&arg| self.interval(&mut facts, arg)).collect();
+            match block.exit {
+                Exit::Jump { to, .. } => {
+                    let closes_loop = visited.contains(&to);
+                    if self.enter(network, to, &args, closes_loop) && closes_loop {
+                        self.revisit(first);
+                    }
+                }
+                Exit::Branch { condition, nonzero, zero } => {
+                    let (can_hold, can_fail) = (args[0].high > 0, args[0].low == 0);
+                    self.decided[label] = (can_hold != can_fail).then_some(u64::from(can_hold));
+                    for (target, holds, possible) in [(nonzero, true, can_hold), (zero, false, can_fail)] {
+                        self.guards[target] = Some((condition, holds));
+                        if possible {
+                            self.reached.insert(target);
+                        }
+                    }
+                }
+                Exit::Call { callee, .. } | Exit::TailCall { callee, .. } => {
+                    self.callers[callee].insert(first);
+                    if self.enter(network, callee, &args, true) {
+                        self.revisit(callee);
+                    }
+                    match (self.returns[callee].interval, &block.exit) {
+                        (Some(result), &Exit::Call { resume, .. }) => _ = self.enter(network, resume, &[result], false),
+                        (Some(result), _) => self.give(network, first, result),
+                        (None, _) => {}
+                    }
+                }
+                Exit::Return(_) => self.give(network, first, args[0]),
+                // The reply returns in this procedure's stead.
+                Exit::Send { .. } => self.give(network, first, Interval::of_bits(64)),
+                Exit::Match { .. } | Exit::If { .. } => unreachable!("tree tokens are not optimised"),
+            }
+        }
+    }
+
+    fn instr(&mut self, network: &Network, facts: &mut Facts<'_>, instr: &Instr) {
+        let Instr::Compute { to, op, a, b } = *instr else {
+            return instr.results().into_iter().for_each(|result| self.set_unknown(network, result));
+        };
+        let width = network.interface.width;
+        let (of_a, of_b) = (self.interval(facts, a), self.interval(facts, b));
+        let ordered = facts.at_most.get(&(b, a)).and_then(|from| from.last());
+        let ordered = ordered.is_some_and(|&from| facts.dominators.dominates(from, facts.position));
+        let plain = if op == Op::WrapSub && ordered { Op::Sub } else { op };
+        let result = Interval::apply(plain, of_a, of_b, width).meet(Interval::of_bits(network.regs[to].bits));
+        self.regs[to].interval = Some(result);
+        self.unchecked[to] =
+            Interval::unchecked(op, of_a, of_b, width).or((op == Op::Sub && ordered).then_some(Op::WrapSub));
+        self.comparisons[to] = op.is_comparison().then_some((op, a, b));
+    }
+
+    fn rewrite(&self, network: &mut Network) -> usize {
+        let mut changes = 0;
+        for (reg, info) in &mut network.regs {
+            info.bits = self.regs[reg].interval.map_or(info.bits, |interval| bits_for(interval.high));
+        }
+        for (label, block) in &mut network.blocks {
+            for value in block.operands_mut() {
+                if let Some(word) = value.reg().and_then(|reg| self.regs[reg].interval?.single()) {
+                    *value = Value::Word(word);
+                    changes += 1;
+                }
+            }
+            for (instr, _) in &mut block.code {
+                if let Instr::Compute { to, op, .. } = instr
+                    && let Some(wrapping) = self.unchecked[*to]
+                {
+                    *op = wrapping;
+                    changes += 1;
+                }
+            }
+            if let (Exit::Branch { condition: condition @ Value::Reg(_), .. }, Some(word)) =
+                (&mut block.exit, self.decided[label])
+            {
+                *condition = Value::Word(word);
+                changes += 1;
+            }
+        }
+        changes
+    }
+}

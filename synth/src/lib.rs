@@ -2,12 +2,16 @@
 
 pub mod c;
 pub mod draw;
+mod explain;
 pub mod frame;
 pub mod net;
 pub mod optimise;
 mod options;
+mod pipeline;
 pub mod schedule;
 pub mod sic;
 pub mod tree;
 
+pub use explain::explain;
 pub use options::*;
+pub use pipeline::{Compiled, Lowering, compile};

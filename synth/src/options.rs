@@ -39,6 +39,13 @@ impl Device {
         multipliers: 8,
     };
 
+    /// An equal part for each of several engines.
+    pub fn share(&self, engines: usize) -> Self {
+        let [ram_blocks, spram_blocks, multipliers] =
+            [self.ram_blocks, self.spram_blocks, self.multipliers].map(|whole| whole / engines as u32);
+        Self { ram_blocks, spram_blocks, multipliers, ..*self }
+    }
+
     /// How many blocks a memory of this shape takes.
     pub fn ram_blocks_for(&self, bits: u32, depth: u32) -> u32 {
         let shapes = std::iter::successors(Some(self.ram_widest), |wide| Some(wide / 2));

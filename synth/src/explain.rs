@@ -1,0 +1,81 @@
+//! Says what became of each recursive function.
+
+use crate::net::TooLarge;
+use crate::schedule::CallGraph;
+use crate::sic::{Exit, Instr};
+use crate::{Compiled, Tokens, frame};
+use goi_lang::Span;
+use goi_lang::front::Source;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
+
+/// The lines on which one recursion uses memory.
+#[derive(Default)]
+struct Costs {
+    frames: BTreeSet<String>,
+    records: BTreeSet<String>,
+}
+
+/// One paragraph for each recursive function that the program uses, in source order.
+pub fn explain(compiled: &Compiled, source: &Source) -> Result<String, TooLarge> {
+    if compiled.network.tokens == Tokens::Tree {
+        return Ok(
+            "With tree tokens every call grows the token, and every argument runs each time it is used.\n".into()
+        );
+    }
+    let net = &compiled.net;
+    let contents = net.boxes.values().filter(|info| info.recursive).filter_map(|info| net.supplier(info.door, 0));
+    let recursive: FxHashSet<Span> = contents.map(|(content, _)| net.graph[content].span).collect();
+    let at = |span: Span| {
+        let (line, column) = source.position(span);
+        format!("{line}:{column}")
+    };
+
+    // Before the passes over SIC, each function is still a procedure.
+    let network = frame::lower(net)?;
+    let mut paragraphs = BTreeSet::new();
+    for machine in 0..network.machines.len() {
+        let calls = CallGraph::of(&network, machine);
+        let mut costs: FxHashMap<usize, Costs> = FxHashMap::default();
+        for &label in calls.procedures.iter().flatten() {
+            let (block, costs) = (&network.blocks[label], costs.entry(calls.cycle(label)).or_default());
+            let allocations = block.code.iter().filter(|(instr, _)| matches!(instr, Instr::Alloc { .. }));
+            costs.records.extend(allocations.map(|&(_, span)| at(span)));
+            if matches!(block.exit, Exit::Call { callee, .. } if calls.is_recursive(label, callee)) {
+                costs.frames.insert(at(block.span));
+            }
+        }
+        for first in calls.procedures.iter().map(|labels| labels[0]) {
+            let block = &network.blocks[first];
+            if let Some(&(Instr::Mark, span)) = block.code.first()
+                && recursive.contains(&span)
+            {
+                let mut text = format!(
+                    "{} (line {}): {}\n",
+                    block.name,
+                    source.position(span).0,
+                    verdict(&costs[&calls.cycle(first)])
+                );
+                for lazy in compiled.core.lazy.iter().filter(|lazy| lazy.function == block.name) {
+                    let (name, place, reason) = (&lazy.name, at(lazy.span), &lazy.reason);
+                    text += &format!("  `{name}` stays lazy: {reason}. A `let !` at {place} would run it first.\n");
+                }
+                paragraphs.insert((span, text));
+            }
+        }
+    }
+    if paragraphs.is_empty() {
+        return Ok("The program has no recursive function.\n".into());
+    }
+    Ok(paragraphs.into_iter().map(|(_, text)| text).collect())
+}
+
+fn verdict(costs: &Costs) -> String {
+    let list = |places: &BTreeSet<String>| places.iter().cloned().collect::<Vec<_>>().join(", ");
+    match (costs.frames.is_empty(), costs.records.is_empty()) {
+        (true, true) => "a loop, with no stack".to_owned(),
+        (false, true) => format!("a stack of words, pushed by the calls at {}", list(&costs.frames)),
+        (true, false) => format!("a loop with closures, made at {}", list(&costs.records)),
+        (false, false) => format!("a stack of closures, made at {}", list(&costs.records)),
+    }
+}

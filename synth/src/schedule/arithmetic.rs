@@ -1,0 +1,171 @@
+//! The language's operators as steps that cannot fault, checks, and uses of the multiplier and the divider.
+
+use super::pack::{Packer, Wait};
+use super::segments::Operand::{self, Word};
+use super::{Calc, Sink, Source};
+use goi_lang::{Fault, Op, bits_for};
+use rustc_hash::FxHashMap;
+
+/// The quotients and remainders that a block has, so that `/` and `%` of the same operands divide once.
+pub type Divisions = FxHashMap<(Operand, Operand), (Operand, Option<Operand>)>;
+
+/// A constant as powers of two to add and to subtract, as few as possible.
+fn signed_digits(constant: u64) -> Vec<(u64, Calc)> {
+    let (mut rest, mut digits) = (u128::from(constant), Vec::new());
+    while rest != 0 {
+        let shift = rest.trailing_zeros();
+        let subtract = (rest >> shift) & 3 == 3 && rest >> shift != 3;
+        digits.push((u64::from(shift), if subtract { Calc::Sub } else { Calc::Add }));
+        rest = if subtract { rest + (1 << shift) } else { rest - (1 << shift) };
+    }
+    digits.reverse();
+    digits
+}
+
+/// `m` and `s` such that `x / divisor == (x * m) >> (width + s)` for all `x` of `bits` bits. `m` may need
+/// `width + 1` bits. After Granlund and Montgomery, "Division by invariant integers using multiplication".
+fn reciprocal(divisor: u64, bits: u32, width: u32) -> (u128, u64) {
+    let divisor = u128::from(divisor);
+    (0..)
+        .map(|shift| (1u128 << (width + shift), shift))
+        .find(|&(scale, _)| (scale.div_ceil(divisor) * divisor - scale) << bits <= scale)
+        .map(|(scale, shift)| (scale.div_ceil(divisor), u64::from(shift)))
+        .expect("the error is less than the divisor")
+}
+
+impl Packer<'_> {
+    /// `a op b`, which is known to fit in `bits`.
+    pub fn compute(&mut self, op: Op, a: Operand, b: Operand, bits: u32, divisions: &mut Divisions) -> Operand {
+        match op {
+            Op::Add if a == b => self.multiply(a, Word(2), bits, true),
+            Op::WrapAdd if a == b => self.multiply(a, Word(2), bits, false),
+            Op::Add => {
+                let carry = self.calc(Calc::Carry, a, b, 1);
+                self.check(carry, Fault::Overflow);
+                self.calc(Calc::Add, a, b, bits)
+            }
+            Op::Mul | Op::WrapMul => self.multiply(a, b, bits, op == Op::Mul),
+            Op::Div | Op::Rem => {
+                let (quotient, remainder) = *divisions.entry((a, b)).or_insert_with(|| self.divide(a, b));
+                if op == Op::Div {
+                    return quotient;
+                }
+                remainder.unwrap_or_else(|| {
+                    let multiple = self.multiply(quotient, b, bits, false);
+                    self.calc(Calc::Sub, a, multiple, bits)
+                })
+            }
+            Op::Sub => self.calc(Calc::Monus, a, b, bits),
+            Op::WrapAdd => self.calc(Calc::Add, a, b, bits),
+            Op::WrapSub => self.calc(Calc::Sub, a, b, bits),
+            Op::And => self.calc(Calc::And, a, b, bits),
+            Op::Or => self.calc(Calc::Or, a, b, bits),
+            Op::Xor => self.calc(Calc::Xor, a, b, bits),
+            Op::Shl => self.calc(Calc::Shl, a, b, bits),
+            Op::Shr => self.calc(Calc::Shr, a, b, bits),
+            Op::Eq => self.calc(Calc::Eq, a, b, 1),
+            Op::Lt => self.calc(Calc::Lt, a, b, 1),
+            Op::Gt => self.calc(Calc::Lt, b, a, 1),
+            Op::Ne | Op::Le | Op::Ge => {
+                let opposite = self.compute(op.negated(), a, b, 1, divisions);
+                self.calc(Calc::Xor, opposite, Word(1), 1)
+            }
+        }
+    }
+
+    /// The low `bits` of the product.
+    fn multiply(&mut self, a: Operand, b: Operand, bits: u32, checked: bool) -> Operand {
+        let units = self.graph.units;
+        let most_terms = if units.pipelined && bits > 16 { 3 } else { 5 };
+        match (a, b) {
+            (Word(0), _) | (_, Word(0)) => return Word(0),
+            (Word(constant), x) | (x, Word(constant)) if signed_digits(constant).len() <= most_terms => {
+                if checked {
+                    let too_large = self.calc(Calc::Lt, Word(units.width.largest() / constant), x, 1);
+                    self.check(too_large, Fault::Overflow);
+                }
+                return self.shift_and_add(x, constant, bits);
+            }
+            _ => {}
+        }
+        // The unit is as wide as its widest operands, so the narrow ones keep to one side.
+        let (a, b) = if self.graph.bits(a) < self.graph.bits(b) { (b, a) } else { (a, b) };
+        let cycle = if units.pipelined {
+            self.start_multiply(a, b) + 2
+        } else {
+            self.wait(
+                Some(Sink::Multiply),
+                vec![a, b],
+                vec![Wait { give: None, until: (Source::MultiplierBusy, false) }],
+            )
+        };
+        if checked {
+            let overflows = self.take(cycle, Source::ProductOverflows, 1);
+            self.check(overflows, Fault::Overflow);
+        }
+        self.take(cycle, Source::Product, bits)
+    }
+
+    fn shift_and_add(&mut self, x: Operand, constant: u64, bits: u32) -> Operand {
+        let mut sum = None;
+        for (shift, calc) in signed_digits(constant) {
+            let term = self.calc(Calc::Shl, x, Word(shift), bits.min(self.graph.bits(x) + shift as u32));
+            sum = Some(sum.map_or(term, |sum| self.calc(calc, sum, term, bits)));
+        }
+        sum.expect("the constant is not zero")
+    }
+
+    /// The quotient, and the remainder if it comes for free.
+    fn divide(&mut self, a: Operand, b: Operand) -> (Operand, Option<Operand>) {
+        let width = self.graph.units.width.bits();
+        let (a_bits, b_bits) = (self.graph.bits(a).min(width), self.graph.bits(b).min(width));
+        if let Word(divisor @ 2..) = b
+            && self.graph.units.high_product
+        {
+            return (self.divide_by_constant(a, a_bits, divisor), None);
+        }
+        let by_zero = self.calc(Calc::Eq, b, Word(0), 1);
+        self.check(by_zero, Fault::DivideByZero);
+        let cycle =
+            self.wait(Some(Sink::Divide), vec![a, b], vec![Wait { give: None, until: (Source::DividerBusy, false) }]);
+        (self.take(cycle, Source::Quotient, a_bits), Some(self.take(cycle, Source::Remainder, a_bits.min(b_bits))))
+    }
+
+    fn divide_by_constant(&mut self, a: Operand, a_bits: u32, divisor: u64) -> Operand {
+        let width = self.graph.units.width;
+        let (factor, mut shift) = reciprocal(divisor, a_bits, width.bits());
+        let cycle = self.start_multiply(a, Word(factor as u64 & width.largest()));
+        let mut scaled = self.take(cycle + 3, Source::ProductHigh, a_bits);
+        if factor > width.largest().into() {
+            // The factor's top bit adds `a` once more. Halving first keeps the sum within a word.
+            let rest = self.calc(Calc::Sub, a, scaled, a_bits);
+            let half = self.calc(Calc::Shr, rest, Word(1), a_bits);
+            (scaled, shift) = (self.calc(Calc::Add, half, scaled, a_bits), shift - 1);
+        }
+        self.calc(Calc::Shr, scaled, Word(shift), bits_for(goi_lang::mask(a_bits) / divisor))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn signed_digits_add_up_to_their_constant() {
+        for constant in (1..2000).chain([u64::MAX, u64::MAX - 6, 1 << 63]) {
+            let term = |(shift, calc): (u64, Calc)| if calc == Calc::Add { 1i128 << shift } else { -(1i128 << shift) };
+            assert_eq!(signed_digits(constant).into_iter().map(term).sum::<i128>(), constant.into());
+            assert_eq!(signed_digits(constant)[0].1, Calc::Add);
+        }
+        assert_eq!(signed_digits(1009).len(), 3);
+    }
+
+    #[test]
+    fn reciprocals_divide_exactly() {
+        for (divisor, bits) in (2..256).flat_map(|divisor| (1..=8).map(move |bits| (divisor, bits))) {
+            let (factor, shift) = reciprocal(divisor, bits, 8);
+            assert!(factor < 512);
+            assert!((0..1u128 << bits).all(|x| (x * factor) >> (8 + shift) == x / u128::from(divisor)), "{divisor}");
+        }
+    }
+}

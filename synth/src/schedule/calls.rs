@@ -1,0 +1,130 @@
+//! How the procedures of one machine call each other.
+//!
+//! A `Send` counts as a tail call of the passive machine, which tail-calls the procedure of each port. So a remote
+//! call that can come back is recursion like any other.
+
+use super::liveness::Liveness;
+use crate::sic::{Exit, Label, Network, Reg};
+use cranelift_entity::{EntityRef, SecondaryMap};
+use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::unionfind::UnionFind;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// Procedures are numbered in the order of their first blocks, and the passive machine comes last.
+pub struct CallGraph {
+    /// The blocks of each procedure, in reverse postorder.
+    pub procedures: Vec<Vec<Label>>,
+    pub owner: SecondaryMap<Label, usize>,
+    cycles: Vec<usize>,
+    /// Equal for procedures that tail calls join, which return to the same callers.
+    groups: Vec<usize>,
+    live: SecondaryMap<Label, Vec<Reg>>,
+    /// Parameters that a recursion only passes along. Each maps to the first of those that hold the same value.
+    pub invariants: FxHashMap<Reg, Reg>,
+}
+
+impl CallGraph {
+    pub fn of(network: &Network, machine: usize) -> Self {
+        let machine = &network.machines[machine];
+        let procedures: Vec<Vec<Label>> =
+            network.procedures(machine).into_iter().map(|first| network.procedure(first)).collect();
+        let mut owner = SecondaryMap::new();
+        for (index, labels) in procedures.iter().enumerate() {
+            labels.iter().for_each(|&label| owner[label] = index);
+        }
+        let passive = procedures.len();
+        let served = machine.ports.iter().filter(|&(&port, _)| port != network.entry);
+        let mut calls: Vec<(usize, usize, bool)> = served.map(|(_, &label)| (passive, owner[label], true)).collect();
+        let mut liveness = Liveness::new();
+        for &label in procedures.iter().flatten() {
+            let block = &network.blocks[label];
+            match block.exit {
+                Exit::Call { callee, .. } => calls.push((owner[label], owner[callee], false)),
+                Exit::TailCall { callee, .. } => calls.push((owner[label], owner[callee], true)),
+                Exit::Send { port, .. } if port != network.exit => calls.push((owner[label], passive, true)),
+                _ => {}
+            }
+            block.params.iter().for_each(|&param| liveness.defined(label, param));
+            for (instr, _) in &block.code {
+                instr.operands().into_iter().filter_map(|value| value.reg()).for_each(|reg| liveness.used(label, reg));
+                instr.results().into_iter().for_each(|reg| liveness.defined(label, reg));
+            }
+            block.exit.operands().into_iter().filter_map(|value| value.reg()).for_each(|reg| liveness.used(label, reg));
+            block.exit.successors().into_iter().for_each(|next| liveness.edge(label, next));
+        }
+
+        let (mut graph, mut groups) = (DiGraph::<(), ()>::new(), UnionFind::new(passive + 1));
+        let nodes: Vec<NodeIndex> = (0..=passive).map(|_| graph.add_node(())).collect();
+        for (from, to, is_tail) in calls {
+            graph.add_edge(nodes[from], nodes[to], ());
+            if is_tail {
+                groups.union(from, to);
+            }
+        }
+        let mut cycles = vec![0; passive + 1];
+        for (cycle, members) in petgraph::algo::kosaraju_scc(&graph).into_iter().enumerate() {
+            members.into_iter().for_each(|member| cycles[member.index()] = cycle);
+        }
+        let (groups, live) = (groups.into_labeling(), liveness.solve());
+        let mut calls = Self { procedures, owner, cycles, groups, live, invariants: FxHashMap::default() };
+        calls.invariants = calls.find_invariants(network);
+        calls
+    }
+
+    pub fn passive(&self) -> usize {
+        self.procedures.len()
+    }
+
+    pub fn group(&self, procedure: usize) -> usize {
+        self.groups[procedure]
+    }
+
+    /// Equal for procedures that can reach each other.
+    pub fn cycle(&self, block: Label) -> usize {
+        self.cycles[self.owner[block]]
+    }
+
+    /// Whether the callee can reach the procedure that calls it, and so overwrite its registers.
+    pub fn is_recursive(&self, site: Label, callee: Label) -> bool {
+        self.cycle(site) == self.cycle(callee)
+    }
+
+    /// The registers that a call must keep for its `resume` block, invariants aside.
+    pub fn kept(&self, resume: Label) -> impl Iterator<Item = Reg> {
+        self.live[resume].iter().copied().filter(|reg| !self.invariants.contains_key(reg))
+    }
+
+    fn find_invariants(&self, network: &Network) -> FxHashMap<Reg, Reg> {
+        let firsts = || self.procedures.iter().map(|labels| labels[0]);
+        let params: FxHashSet<Reg> = firsts().flat_map(|first| network.blocks[first].params.iter().copied()).collect();
+        let mut classes = UnionFind::new(network.regs.len());
+        let (mut passed, mut varying) = (Vec::new(), Vec::new());
+        for &site in self.procedures.iter().flatten() {
+            let exit = &network.blocks[site].exit;
+            let Some(callee) = exit.callee().filter(|&callee| self.is_recursive(site, callee)) else { continue };
+            for (&param, arg) in network.blocks[callee].params.iter().zip(exit.args()) {
+                match arg.reg().filter(|arg| params.contains(arg)) {
+                    Some(arg) => {
+                        classes.union(param.index(), arg.index());
+                        passed.extend([param, arg]);
+                    }
+                    None => varying.push(param),
+                }
+            }
+        }
+        let ports = network.machines.iter().flat_map(|machine| machine.ports.values());
+        varying.extend(ports.flat_map(|&label| &network.blocks[label].params));
+        for first in firsts() {
+            let mut seen = FxHashSet::default();
+            varying
+                .extend(network.blocks[first].params.iter().filter(|param| !seen.insert(classes.find(param.index()))));
+        }
+        let varying: FxHashSet<usize> = varying.into_iter().map(|reg| classes.find(reg.index())).collect();
+        let class = |reg: Reg| classes.find(reg.index());
+        passed
+            .into_iter()
+            .filter(|&reg| !varying.contains(&class(reg)))
+            .map(|reg| (reg, Reg::new(class(reg))))
+            .collect()
+    }
+}

@@ -1,0 +1,109 @@
+//! The table of expressions, which shares equal ones, folds constants and knows when each settles.
+
+use super::timing::{self, Arrival, Timed};
+use super::{Calc, Expr, ExprId, ExprInfo, Source, Units, Var};
+use cranelift_entity::{PrimaryMap, SecondaryMap};
+use goi_lang::{Span, Width, bits_for, mask};
+use rustc_hash::FxHashMap;
+
+pub struct Exprs {
+    pub table: PrimaryMap<ExprId, ExprInfo>,
+    pub arrivals: SecondaryMap<ExprId, Arrival>,
+    /// Where new expressions come from.
+    pub span: Span,
+    shared: FxHashMap<(Expr, u32), ExprId>,
+    units: Units,
+}
+
+impl Calc {
+    pub fn apply(self, a: u64, b: u64, bits: u32, width: Width) -> u64 {
+        let shift = u32::try_from(b).unwrap_or(u32::MAX);
+        mask(bits)
+            & match self {
+                Self::Add => a.wrapping_add(b),
+                Self::Carry => u64::from(a.checked_add(b).is_none_or(|sum| sum > width.largest())),
+                Self::Sub => a.wrapping_sub(b),
+                Self::Monus => a.saturating_sub(b),
+                Self::And => a & b,
+                Self::Or => a | b,
+                Self::Xor => a ^ b,
+                Self::Shl => a.checked_shl(shift).unwrap_or(0),
+                Self::Shr => a.checked_shr(shift).unwrap_or(0),
+                Self::Eq => u64::from(a == b),
+                Self::Lt => u64::from(a < b),
+            }
+    }
+}
+
+impl Exprs {
+    pub fn new(units: Units) -> Self {
+        let (table, arrivals, span, shared) = Default::default();
+        Self { table, arrivals, span, shared, units }
+    }
+
+    fn intern(&mut self, expr: Expr, bits: u32, arrival: Arrival) -> ExprId {
+        let id = *self
+            .shared
+            .entry((expr, bits))
+            .or_insert_with(|| self.table.push(ExprInfo { expr, bits, span: self.span }));
+        self.arrivals[id] = arrival;
+        id
+    }
+
+    pub fn word(&mut self, word: u64) -> ExprId {
+        self.intern(Expr::Word(word), bits_for(word), Arrival::default())
+    }
+
+    pub fn var(&mut self, var: Var, bits: u32) -> ExprId {
+        self.intern(Expr::Var(var), bits, Arrival::default())
+    }
+
+    pub fn source(&mut self, source: Source, bits: u32) -> ExprId {
+        self.intern(Expr::Source(source), bits, timing::of_source(source, self.units))
+    }
+
+    pub fn as_word(&self, id: ExprId) -> Option<u64> {
+        match self.table[id].expr {
+            Expr::Word(word) => Some(word),
+            _ => None,
+        }
+    }
+
+    pub fn calc(&mut self, calc: Calc, a: ExprId, b: ExprId, bits: u32) -> ExprId {
+        match (calc, self.as_word(a), self.as_word(b)) {
+            (_, Some(a), Some(b)) => self.word(calc.apply(a, b, bits, self.units.width)),
+            (Calc::Carry, Some(0), _) | (Calc::Carry, _, Some(0)) => self.word(0),
+            (Calc::Add, Some(0), _) if self.table[b].bits <= bits => b,
+            (Calc::Add | Calc::Shr, _, Some(0)) if self.table[a].bits <= bits => a,
+            _ => {
+                let [of_a, of_b] = [a, b].map(|id| Timed {
+                    arrival: self.arrivals[id],
+                    bits: self.table[id].bits,
+                    constant: self.as_word(id).is_some(),
+                });
+                self.intern(Expr::Calc(calc, a, b), bits, timing::of_calc(calc, of_a, of_b, bits))
+            }
+        }
+    }
+
+    /// A flag with no negation around it, and its level when `id` is not zero.
+    pub fn flag(&mut self, mut id: ExprId) -> (ExprId, bool) {
+        let mut level = true;
+        loop {
+            match self.table[id] {
+                ExprInfo { bits: 2.., .. } => {
+                    let zero = self.word(0);
+                    id = self.calc(Calc::Eq, id, zero, 1);
+                }
+                ExprInfo { expr: Expr::Calc(calc, a, b), .. }
+                    if self.table[a].bits == 1
+                        && matches!((calc, self.as_word(b)), (Calc::Xor, Some(1)) | (Calc::Eq, Some(0))) =>
+                {
+                    id = a;
+                }
+                _ => return (id, level),
+            }
+            level = !level;
+        }
+    }
+}

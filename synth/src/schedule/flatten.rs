@@ -1,0 +1,338 @@
+//! Turns a machine's procedures into one graph of segments.
+//!
+//! Each procedure gets one more parameter, its *link*, which numbers the call to return to. A call that can come back
+//! to its own procedure pushes what is live, the link included. Any other call leaves those values in pinned
+//! variables, so a program with no such recursion has no stack.
+
+use super::arithmetic::Divisions;
+use super::calls::CallGraph;
+use super::frames::{self, Frames, Row};
+use super::messages::{beat_fields, header};
+use super::pack::{Packer, Wait};
+use super::records::Records;
+use super::segments::{Entry, Graph, Next, Operand, SegmentId, Step};
+use super::{Sink, Source, Units, Var};
+use crate::sic::{Exit, Instr, Label, Link, Network, Port, Reg, Value};
+use goi_lang::bits_for;
+use rustc_hash::FxHashMap;
+
+/// With more pairs of a return and a caller than this, returning gets a state of its own.
+const MOST_RETURN_PAIRS: usize = 24;
+
+/// Procedures that return to the same callers.
+#[derive(Default)]
+struct Group {
+    /// The `resume` block of each call.
+    callers: Vec<Label>,
+    returns: usize,
+    result_bits: u32,
+    dispatch: Option<Dispatch>,
+}
+
+#[derive(Clone, Copy)]
+struct Dispatch {
+    segment: SegmentId,
+    result: Var,
+    link: Option<Var>,
+}
+
+struct Flattener<'a> {
+    network: &'a Network,
+    calls: &'a CallGraph,
+    graph: Graph,
+    inbox: Vec<Link>,
+    outbox: Vec<Link>,
+    vars: FxHashMap<Reg, Var>,
+    starts: FxHashMap<Label, SegmentId>,
+    groups: Vec<Group>,
+    links: Vec<Option<Var>>,
+    /// For each `resume` block: its number among its group's callers, and its frame.
+    sites: FxHashMap<Label, (usize, Vec<Row>)>,
+    passive: SegmentId,
+}
+
+/// The graph's first segment is where the engine rests.
+pub fn flatten(network: &Network, machine: usize, units: Units) -> Graph {
+    let calls = &CallGraph::of(network, machine);
+    let mut graph = Graph::new(units);
+    graph.name = "idle".to_owned();
+    let idle = (machine == 0).then(|| graph.segment(Entry::Clocked));
+    graph.name = "passive".to_owned();
+    let passive = graph.segment(Entry::Clocked);
+    let (inbox, others): (Vec<_>, Vec<_>) = network.links().into_iter().partition(|link| link.to == machine);
+    let outbox = others.into_iter().filter(|link| link.from == machine).collect();
+    let (vars, starts, groups, links, sites) = Default::default();
+    let mut flattener = Flattener { network, calls, graph, inbox, outbox, vars, starts, groups, links, sites, passive };
+
+    flattener.declare_blocks();
+    flattener.plan_returns();
+    if let Some(idle) = idle {
+        flattener.await_call(idle);
+    }
+    flattener.await_message();
+    calls.procedures.iter().flatten().for_each(|&label| flattener.block(label));
+    flattener.graph.settle_entries();
+    flattener.graph
+}
+
+impl Flattener<'_> {
+    fn operand(&self, value: &Value) -> Operand {
+        match value {
+            Value::Reg(reg) => Operand::Var(self.vars[reg]),
+            Value::Word(word) => Operand::Word(*word),
+        }
+    }
+
+    fn declare_reg(&mut self, reg: Reg) {
+        let info = &self.network.regs[reg];
+        let invariant = self.calls.invariants.get(&reg);
+        let var = *self.vars.entry(*invariant.unwrap_or(&reg)).or_insert_with(|| self.graph.var(&info.name, 1));
+        self.vars.insert(reg, var);
+        let declared = &mut self.graph.vars[var];
+        (declared.bits, declared.pinned) = (declared.bits.max(info.bits), invariant.is_some());
+    }
+
+    fn declare_blocks(&mut self) {
+        let mut jumped_to: FxHashMap<Label, Entry> = FxHashMap::default();
+        for labels in &self.calls.procedures {
+            for &label in labels {
+                let block = &self.network.blocks[label];
+                if !block.name.is_empty() {
+                    self.graph.name.clone_from(&block.name);
+                }
+                self.graph.span = block.code.first().map_or(block.span, |&(_, span)| span);
+                // A first block that only jumps to its loop costs nothing to copy.
+                let forwards = matches!(block.exit, Exit::Jump { .. } | Exit::Send { .. }) && block.code.is_empty();
+                let entry = if label == labels[0] && !forwards { Entry::Head } else { Entry::Free };
+                self.starts.insert(label, self.graph.segment(jumped_to.get(&label).copied().unwrap_or(entry)));
+                let results = block.code.iter().flat_map(|(instr, _)| instr.results());
+                block.params.iter().copied().chain(results).for_each(|reg| self.declare_reg(reg));
+                if let Exit::Jump { to, .. } = block.exit {
+                    match self.starts.get(&to) {
+                        Some(&header) => self.graph.segments[header].entry = Entry::Head,
+                        None => {
+                            _ = jumped_to.entry(to).and_modify(|entry| *entry = Entry::Shared).or_insert(Entry::Free)
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    fn plan_returns(&mut self) {
+        let (network, calls) = (self.network, self.calls);
+        self.groups.resize_with(calls.passive() + 1, Group::default);
+        let mut sites = Vec::new();
+        for &label in calls.procedures.iter().flatten() {
+            match network.blocks[label].exit {
+                Exit::Call { callee, resume, .. } => {
+                    let group = &mut self.groups[calls.group(calls.owner[callee])];
+                    sites.push((label, callee, resume, group.callers.len()));
+                    group.callers.push(resume);
+                    group.result_bits = group.result_bits.max(network.regs[network.blocks[resume].params[0]].bits);
+                }
+                Exit::Return(_) => self.groups[calls.group(calls.owner[label])].returns += 1,
+                _ => {}
+            }
+        }
+        self.links = (0..=calls.passive()).map(|procedure| self.new_link(calls.group(procedure))).collect();
+
+        let mut frames = Frames::default();
+        for (site, callee, resume, number) in sites {
+            let kept: Vec<Var> =
+                calls.kept(resume).map(|reg| self.vars[&reg]).chain(self.links[calls.owner[site]]).collect();
+            let rows = if calls.is_recursive(site, callee) {
+                frames.lay_out(&mut self.graph, &kept)
+            } else {
+                kept.into_iter().for_each(|var| self.graph.vars[var].pinned = true);
+                Vec::new()
+            };
+            self.sites.insert(resume, (number, rows));
+        }
+        (0..self.groups.len()).for_each(|group| self.write_dispatch(group));
+    }
+
+    fn new_link(&mut self, group: usize) -> Option<Var> {
+        let callers = self.groups[group].callers.len() as u64;
+        (callers > 1).then(|| self.graph.var("caller", bits_for(callers - 1)))
+    }
+
+    fn write_dispatch(&mut self, index: usize) {
+        let Group { ref callers, returns, result_bits, .. } = self.groups[index];
+        let Some(first) = callers.first().map(|resume| &self.graph.segments[self.starts[resume]]) else { return };
+        let callers = callers.clone();
+        (self.graph.name, self.graph.span) = ("return".to_owned(), first.span);
+        let is_copied = returns == 1 && callers.len() <= 8 || returns * callers.len() <= MOST_RETURN_PAIRS;
+        let segment = self.graph.segment(if is_copied { Entry::Dispatch } else { Entry::Clocked });
+        let (result, link) = (self.graph.var("result", result_bits), self.new_link(index));
+        let number = link.map_or(Operand::Word(0), Operand::Var);
+        for (arm, resume) in self.graph.switch(segment, number, callers.len(), Entry::Dispatch).into_iter().zip(callers)
+        {
+            let start = self.starts[&resume];
+            self.graph.goto(arm, start);
+            self.graph.step(
+                start,
+                Step::Move(vec![(self.vars[&self.network.blocks[resume].params[0]], Operand::Var(result))]),
+            );
+            self.graph.segments[start].entry = if is_copied { Entry::Shared } else { Entry::Free };
+            self.graph.segments[start].name.push_str("_resume");
+        }
+        self.groups[index].dispatch = Some(Dispatch { segment, result, link });
+    }
+
+    /// Ends `at` by going to a block, with a link if it is a procedure's first and has one.
+    fn enter(&mut self, at: SegmentId, to: Label, args: Vec<Operand>, link: Option<Operand>) {
+        let params = self.network.blocks[to].params.iter().map(|param| self.vars[param]);
+        let moves = params.zip(args).chain(self.links[self.calls.owner[to]].zip(link));
+        self.graph.step(at, Step::Move(moves.collect()));
+        self.graph.goto(at, self.starts[&to]);
+    }
+
+    /// What comes from outside the engine goes straight into registers.
+    fn receive(&mut self, at: SegmentId, first: Label, source: impl Fn(usize) -> Source) {
+        let params = self.network.blocks[first].params.iter().enumerate();
+        let args =
+            params.map(|(index, &param)| self.graph.take(at, source(index), self.network.regs[param].bits)).collect();
+        self.graph.segments[self.starts[&first]].entry = Entry::Clocked;
+        self.enter(at, first, args, self.links[self.calls.passive()].map(Operand::Var));
+    }
+
+    fn await_call(&mut self, idle: SegmentId) {
+        let called = self.graph.segment(Entry::Attached);
+        self.graph.wait(idle, Source::Start, true, called);
+        self.receive(called, self.network.machines[0].ports[&self.network.entry], Source::Input);
+    }
+
+    fn await_message(&mut self) {
+        let mut at = self.passive;
+        self.graph.step(at, Step::Give { sink: Sink::Listen, operands: Vec::new() });
+        for (link, incoming) in std::mem::take(&mut self.inbox).into_iter().enumerate() {
+            let condition = self.graph.take(at, Source::Arrived { link }, 1);
+            let (set, clear) = (self.graph.segment(Entry::Attached), self.graph.segment(Entry::Attached));
+            self.graph.segments[at].next = Next::Branch { condition, set, clear };
+            let number = match header(&incoming) {
+                0 => Operand::Word(0),
+                _ => self.graph.take(set, Source::Message { link, field: 0 }, beat_fields(self.network, &incoming)[0]),
+            };
+            for (arm, port) in
+                self.graph.switch(set, number, incoming.ports.len(), Entry::Attached).into_iter().zip(&incoming.ports)
+            {
+                let first = self.network.machines[incoming.to].ports[port];
+                self.receive(arm, first, |index| Source::Message { link, field: header(&incoming) + index });
+            }
+            at = clear;
+        }
+        self.graph.goto(at, self.passive);
+    }
+
+    fn block(&mut self, label: Label) {
+        let block = &self.network.blocks[label];
+        let mut at = self.starts[&label];
+        (self.graph.name, self.graph.span) = (self.graph.segments[at].name.clone(), self.graph.segments[at].span);
+        if let Some((_, rows)) = self.sites.get(&label) {
+            at = frames::pop(&mut self.graph, at, rows);
+        }
+        let code: Vec<Vec<Operand>> = block
+            .code
+            .iter()
+            .map(|(instr, _)| instr.operands().into_iter().map(|value| self.operand(value)).collect())
+            .collect();
+        let mut args: Vec<Operand> = block.exit.operands().into_iter().map(|value| self.operand(value)).collect();
+
+        let mut packer = Packer::new(&mut self.graph);
+        let (mut records, mut divisions) = (Records::default(), Divisions::default());
+        for ((instr, span), operands) in block.code.iter().zip(code) {
+            packer.graph.span = *span;
+            pack_instr(&mut packer, &self.vars, instr, operands, &mut records, &mut divisions);
+        }
+        packer.graph.span = block.span;
+        if let Exit::Branch { .. } = block.exit {
+            args[0] = packer.condition(args[0]);
+        }
+        let last_move = records.finish(&mut packer);
+        at = packer.finish(at);
+        self.graph.span = block.span;
+        self.graph.segments[at].steps.extend(last_move.map(|step| (step, block.span)));
+        self.exit(label, at, args);
+    }
+
+    fn exit(&mut self, label: Label, at: SegmentId, args: Vec<Operand>) {
+        let procedure = self.calls.owner[label];
+        let link = self.links[procedure].map(Operand::Var);
+        match self.network.blocks[label].exit {
+            Exit::Jump { to, .. } => self.enter(at, to, args, None),
+            Exit::TailCall { callee, .. } => self.enter(at, callee, args, link),
+            Exit::Call { callee, resume, .. } => {
+                let (number, ref rows) = self.sites[&resume];
+                let at = frames::push(&mut self.graph, at, rows);
+                self.enter(at, callee, args, Some(Operand::Word(number as u64)));
+            }
+            Exit::Branch { nonzero, zero, .. } => {
+                let (set, clear) = (self.starts[&nonzero], self.starts[&zero]);
+                self.graph.segments[at].next = Next::Branch { condition: args[0], set, clear };
+            }
+            Exit::Return(_) => {
+                let Dispatch { segment, result, link: to } =
+                    self.groups[self.calls.group(procedure)].dispatch.expect("it has a caller");
+                self.graph.step(at, Step::Move([(result, args[0])].into_iter().chain(to.zip(link)).collect()));
+                self.graph.goto(at, segment);
+            }
+            Exit::Send { port, .. } if port == self.network.exit => {
+                self.graph.name = "done".to_owned();
+                let done = self.graph.after(at, Entry::Clocked);
+                self.graph.step(done, Step::Give { sink: Sink::Finish, operands: args });
+            }
+            Exit::Send { port, .. } => {
+                self.graph.step(at, Step::Move(self.links[self.calls.passive()].zip(link).into_iter().collect()));
+                self.send(at, port, args);
+            }
+            Exit::Match { .. } | Exit::If { .. } => unreachable!("only frame tokens are scheduled"),
+        }
+    }
+
+    fn send(&mut self, at: SegmentId, port: Port, mut operands: Vec<Operand>) {
+        let mut links = self.outbox.iter().enumerate();
+        let (link, number) =
+            links.find_map(|(link, on)| Some((link, on.ports.binary_search(&port).ok()?))).expect("a port has a link");
+        operands.splice(0..0, vec![Operand::Word(number as u64); header(&self.outbox[link])]);
+        self.graph.name.push_str("_send");
+        let sending = self.graph.after(at, Entry::Clocked);
+        self.graph.step(sending, Step::Give { sink: Sink::Send { link }, operands });
+        self.graph.wait(sending, Source::Delivered { link }, true, self.passive);
+    }
+}
+
+fn pack_instr(
+    packer: &mut Packer<'_>,
+    vars: &FxHashMap<Reg, Var>,
+    instr: &Instr,
+    operands: Vec<Operand>,
+    records: &mut Records,
+    divisions: &mut Divisions,
+) {
+    match *instr {
+        Instr::Compute { to, op, .. } => {
+            let result = packer.compute(op, operands[0], operands[1], packer.graph.vars[vars[&to]].bits, divisions);
+            packer.assign(vars[&to], result);
+        }
+        Instr::Alloc { to, .. } => records.alloc(packer, vars[&to], &operands),
+        Instr::Load { ref to, .. } => {
+            records.load(packer, operands[0], &to.iter().map(|field| field.map(|reg| vars[&reg])).collect::<Vec<_>>());
+        }
+        Instr::Store { .. } => records.store(packer, operands[0], &operands[1..]),
+        Instr::Free { fields } => records.free(packer, fields),
+        Instr::Extern { to, function, .. } => {
+            let request = Wait {
+                give: Some((Sink::Request(function), operands.clone())),
+                until: (Source::Accepted(function), true),
+            };
+            let response =
+                Wait { give: Some((Sink::Await(function), Vec::new())), until: (Source::Answered(function), true) };
+            let cycle = packer.wait(None, operands, vec![request, response]);
+            let answer = packer.take(cycle, Source::Answer(function), packer.graph.vars[vars[&to]].bits);
+            packer.assign(vars[&to], answer);
+        }
+        Instr::Mark => packer.put(packer.earliest(&[]), Step::Mark),
+        Instr::Tree(_) => unreachable!("only frame tokens are scheduled"),
+    }
+}

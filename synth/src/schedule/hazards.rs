@@ -1,0 +1,62 @@
+//! A push takes the stack's memory for a cycle, so a pop just after it must wait. The wait costs a register enable, and
+//! is left out where what the push leaves in the registers rules the pop out.
+
+use super::exprs::Exprs;
+use super::{Decision, Expr, ExprId, Leaf, Source, StackMove, State, StateId};
+use cranelift_entity::PrimaryMap;
+use std::collections::BTreeSet;
+
+/// Deeper conditions are taken to be possible.
+const MOST_DEPTH: u32 = 4;
+
+pub fn guard_pops(states: &mut PrimaryMap<StateId, State>, exprs: &mut Exprs) {
+    let mut unsafe_states = BTreeSet::new();
+    for state in states.values() {
+        for (known, push) in state.decision.paths().into_iter().filter(|(_, leaf)| leaf.stack == StackMove::Push) {
+            let mut can_hold = |&(condition, holds): &(ExprId, bool)| {
+                let Some(next) = after(exprs, push, condition, MOST_DEPTH) else { return true };
+                exprs.as_word(next).map_or(!known.contains(&(next, !holds)), |word| (word != 0) == holds)
+            };
+            let mut pops =
+                states[push.next].decision.paths().into_iter().filter(|(_, leaf)| leaf.stack == StackMove::Pop);
+            if pops.any(|(conditions, _)| conditions.iter().all(&mut can_hold)) {
+                unsafe_states.insert(push.next);
+            }
+        }
+    }
+    let just_pushed = exprs.source(Source::JustPushed, 1);
+    for state in unsafe_states {
+        guard(&mut states[state].decision, state, just_pushed);
+    }
+}
+
+/// What an expression will be in the cycle after `leaf`, in terms of this cycle.
+fn after(exprs: &mut Exprs, leaf: &Leaf, id: ExprId, depth: u32) -> Option<ExprId> {
+    let info = exprs.table[id];
+    match info.expr {
+        Expr::Word(_) => Some(id),
+        Expr::Var(var) => {
+            leaf.writes.iter().find(|&&(written, _)| written == var).map_or(Some(id), |&(_, value)| value)
+        }
+        Expr::Source(_) => None,
+        Expr::Calc(calc, a, b) => {
+            let depth = depth.checked_sub(1)?;
+            let (a, b) = (after(exprs, leaf, a, depth)?, after(exprs, leaf, b, depth)?);
+            Some(exprs.calc(calc, a, b, info.bits))
+        }
+    }
+}
+
+fn guard(decision: &mut Decision, state: StateId, just_pushed: ExprId) {
+    match decision {
+        Decision::Branch { set, clear, .. } => {
+            [set, clear].into_iter().for_each(|side| guard(side, state, just_pushed))
+        }
+        Decision::Leaf(Leaf { stack: StackMove::Pop, .. }) => {
+            let (writes, checks, gives, stack, marks) = Default::default();
+            let stay = Box::new(Decision::Leaf(Leaf { next: state, writes, checks, gives, stack, marks }));
+            *decision = Decision::Branch { condition: just_pushed, set: stay, clear: Box::new(decision.clone()) };
+        }
+        Decision::Leaf(_) => {}
+    }
+}

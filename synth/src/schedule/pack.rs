@@ -1,0 +1,175 @@
+//! Packs the steps of one block into cycles, each as early as its operands and its unit allow.
+
+use super::segments::{Entry, Graph, Operand, SegmentId, Step};
+use super::timing::{self, Arrival, LATEST_CONDITION, LATEST_VALUE, Timed};
+use super::{Calc, Sink, Source, Var};
+use goi_lang::{Fault, Span};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// A step goes at most this far before the last cycle in use, or a long block would keep all its values in registers.
+const WINDOW: usize = 4;
+
+/// Cycles that repeat until a flag has a level, giving to a sink all the while.
+pub struct Wait {
+    pub give: Option<(Sink, Vec<Operand>)>,
+    pub until: (Source, bool),
+}
+
+#[derive(Default)]
+struct Cycle {
+    waits_before: Vec<Wait>,
+    steps: Vec<(Step, Span)>,
+}
+
+pub struct Packer<'a> {
+    pub graph: &'a mut Graph,
+    cycles: Vec<Cycle>,
+    ready: FxHashMap<Var, (usize, Arrival)>,
+    /// The first cycle after the latest wait.
+    resumed: usize,
+    /// The last cycle with a check, or with a product that a wait would let slip by.
+    pending: usize,
+    multiplying: FxHashSet<usize>,
+}
+
+impl<'a> Packer<'a> {
+    pub fn new(graph: &'a mut Graph) -> Self {
+        let (ready, multiplying) = Default::default();
+        Self { graph, cycles: vec![Cycle::default()], ready, resumed: 0, pending: 0, multiplying }
+    }
+
+    /// The first cycle that has all these operands.
+    pub fn earliest(&self, operands: &[Operand]) -> usize {
+        let cycle = |operand: &Operand| if let Operand::Var(var) = operand { self.ready.get(var) } else { None };
+        operands
+            .iter()
+            .filter_map(cycle)
+            .map(|&(cycle, _)| cycle)
+            .fold(self.cycles.len().saturating_sub(WINDOW), usize::max)
+    }
+
+    fn timed(&self, operand: Operand, cycle: usize) -> Timed {
+        let ready = if let Operand::Var(var) = operand { self.ready.get(&var) } else { None };
+        let arrival = ready.filter(|&&(at, _)| at == cycle).map(|&(_, arrival)| arrival).unwrap_or_default();
+        Timed { arrival, bits: self.graph.bits(operand), constant: matches!(operand, Operand::Word(_)) }
+    }
+
+    fn cycle(&mut self, cycle: usize) -> &mut Cycle {
+        if self.cycles.len() <= cycle {
+            self.cycles.resize_with(cycle + 1, Cycle::default);
+        }
+        &mut self.cycles[cycle]
+    }
+
+    pub fn put(&mut self, cycle: usize, step: Step) {
+        let span = self.graph.span;
+        self.cycle(cycle).steps.push((step, span));
+    }
+
+    fn result(&mut self, cycle: usize, arrival: Arrival, bits: u32) -> Var {
+        let var = self.graph.var("", bits);
+        self.ready.insert(var, (cycle, arrival));
+        var
+    }
+
+    pub fn calc(&mut self, calc: Calc, a: Operand, b: Operand, bits: u32) -> Operand {
+        if let (Operand::Word(a), Operand::Word(b)) = (a, b) {
+            return Operand::Word(calc.apply(a, b, bits, self.graph.units.width));
+        }
+        let arrival = |cycle| timing::of_calc(calc, self.timed(a, cycle), self.timed(b, cycle), bits);
+        let mut cycle = self.earliest(&[a, b]);
+        // A flag is likely to be a condition.
+        let latest = if bits == 1 && calc != Calc::Carry { LATEST_CONDITION } else { LATEST_VALUE };
+        if arrival(cycle).high > latest.max(arrival(cycle + 1).high) {
+            cycle += 1;
+        }
+        let to = self.result(cycle, arrival(cycle), bits);
+        self.put(cycle, Step::Set { to, calc, a, b });
+        Operand::Var(to)
+    }
+
+    pub fn take(&mut self, cycle: usize, source: Source, bits: u32) -> Operand {
+        let to = self.result(cycle, timing::of_source(source, self.graph.units), bits);
+        self.pending = self.pending.max(cycle);
+        self.put(cycle, Step::Take { to, source });
+        Operand::Var(to)
+    }
+
+    pub fn assign(&mut self, to: Var, from: Operand) {
+        let cycle = self.earliest(&[from]);
+        self.ready.insert(to, (cycle, self.timed(from, cycle).arrival));
+        self.put(cycle, Step::Move(vec![(to, from)]));
+    }
+
+    /// Checks stay between the waits that they stood between, so an overflow and a division by zero keep their order.
+    pub fn check(&mut self, failed: Operand, fault: Fault) {
+        if failed != Operand::Word(0) {
+            let mut cycle = self.earliest(&[failed]).max(self.resumed);
+            if fault == Fault::DivideByZero {
+                cycle = cycle.max(self.pending);
+            }
+            self.pending = self.pending.max(cycle);
+            self.put(cycle, Step::Check { failed, fault });
+        }
+    }
+
+    pub fn checked_until(&self) -> usize {
+        self.pending
+    }
+
+    /// Starts the pipelined multiplier, and gives the cycle in which it did.
+    pub fn start_multiply(&mut self, a: Operand, b: Operand) -> usize {
+        let mut cycle = self.earliest(&[a, b]).max(self.resumed);
+        while !self.multiplying.insert(cycle) {
+            cycle += 1;
+        }
+        self.put(cycle, Step::Give { sink: Sink::Multiply, operands: vec![a, b] });
+        cycle
+    }
+
+    /// Waits once `operands` are known and all earlier checks are made. Gives the cycle in which the last wait ends.
+    pub fn wait(&mut self, start: Option<Sink>, operands: Vec<Operand>, waits: Vec<Wait>) -> usize {
+        let cycle = self.earliest(&operands).max(self.resumed).max(self.pending);
+        if let Some(sink) = start {
+            self.put(cycle, Step::Give { sink, operands });
+        }
+        self.resumed = cycle + 1;
+        self.cycle(cycle + 1).waits_before = waits;
+        self.resumed
+    }
+
+    /// A flag for whether `value` is not zero, which settles in time for a branch in the last cycle.
+    pub fn condition(&mut self, mut value: Operand) -> Operand {
+        if self.graph.bits(value) > 1 {
+            let zero = self.calc(Calc::Eq, value, Operand::Word(0), 1);
+            value = self.calc(Calc::Xor, zero, Operand::Word(1), 1);
+        }
+        let settled = self.timed(value, self.cycles.len() - 1).arrival.high;
+        if settled > LATEST_CONDITION {
+            self.cycles.push(Cycle::default());
+        }
+        value
+    }
+
+    /// Appends the cycles to a segment, and gives the segment of the last one.
+    pub fn finish(self, mut at: SegmentId) -> SegmentId {
+        let graph = self.graph;
+        for (index, cycle) in self.cycles.into_iter().enumerate() {
+            graph.span = cycle.steps.first().map_or(graph.span, |&(_, span)| span);
+            if index > 0 {
+                at = graph.after(at, Entry::Clocked);
+            }
+            let last = cycle.waits_before.len();
+            for (number, Wait { give, until: (source, level) }) in (1..).zip(cycle.waits_before) {
+                if let Some((sink, operands)) = give {
+                    graph.step(at, Step::Give { sink, operands });
+                }
+                let then = graph.segment(if number == last { Entry::Attached } else { Entry::Clocked });
+                graph.wait(at, source, level, then);
+                at = then;
+            }
+            graph.segments[at].steps.extend(cycle.steps);
+        }
+        at
+    }
+}

@@ -1,0 +1,179 @@
+//! Schedules as text and as state diagrams.
+
+use super::{Calc, Decision, Expr, ExprId, Leaf, Schedule, Sink, Source, StackMove};
+use crate::Device;
+use crate::draw::{self, Diagram, Transition};
+use crate::sic::Network;
+use cranelift_entity::EntityRef;
+use goi_lang::{Interface, front};
+
+/// A shared expression is printed at each use, so a deep one is cut short.
+const MOST_DEPTH: usize = 6;
+
+struct Printer<'a> {
+    schedule: &'a Schedule,
+    interface: &'a Interface,
+}
+
+/// The schedule of each node.
+pub fn listing(network: &Network, device: &Device, source: &front::Source) -> String {
+    let mut lines = Vec::new();
+    for (index, machine) in network.machines.iter().enumerate() {
+        let schedule = &Schedule::of(network, index, &device.share(network.machines.len()));
+        let printer = Printer { schedule, interface: &network.interface };
+        lines.push(format!("node {}", network.interface.nodes[machine.node]));
+        lines.extend(
+            schedule.registers.values().map(|register| format!("  register {}: {}", register.name, register.bits)),
+        );
+        for (id, state) in &schedule.states {
+            let line = source.position(state.span).0;
+            let origin = if id.index() == 0 { String::new() } else { format!("  -- line {line}") };
+            lines.push(format!("\n  state {}{origin}", state.name));
+            printer.decision(&state.decision, 2, &mut lines);
+        }
+        lines.push(String::new());
+    }
+    lines.join("\n")
+}
+
+pub fn diagram(network: &Network, device: &Device, source: &front::Source) -> Diagram {
+    let mut diagram = Diagram { title: source.name().to_owned(), ..Diagram::default() };
+    for (index, machine) in network.machines.iter().enumerate() {
+        let schedule = &Schedule::of(network, index, &device.share(network.machines.len()));
+        let printer = Printer { schedule, interface: &network.interface };
+        let first = diagram.states.len();
+        diagram.nodes.push((machine.node, network.interface.nodes[machine.node].clone()));
+        for (id, state) in &schedule.states {
+            let mut lines = Vec::new();
+            printer.decision(&state.decision, 0, &mut lines);
+            diagram.states.push(draw::State { name: state.name.clone(), lines, node: machine.node });
+            let paths = state.decision.paths();
+            for (number, (conditions, leaf)) in paths.iter().enumerate() {
+                let mut alike = (0..paths.len()).filter(|&other| paths[other].1.next == leaf.next);
+                if alike.next() == Some(number) {
+                    let words = conditions.iter().map(|&(flag, holds)| printer.condition(flag, holds));
+                    let label =
+                        if alike.next().is_none() { words.collect::<Vec<_>>().join(", ") } else { String::new() };
+                    diagram.transitions.push(Transition {
+                        from: first + id.index(),
+                        to: first + leaf.next.index(),
+                        label,
+                    });
+                }
+            }
+        }
+    }
+    diagram
+}
+
+impl Printer<'_> {
+    fn condition(&self, flag: ExprId, holds: bool) -> String {
+        if holds { self.expr(flag, 0) } else { format!("not {}", self.expr(flag, 1)) }
+    }
+
+    fn decision(&self, decision: &Decision, depth: usize, lines: &mut Vec<String>) {
+        let indent = "  ".repeat(depth);
+        match decision {
+            Decision::Leaf(leaf) => lines.extend(self.leaf(leaf).into_iter().map(|line| format!("{indent}{line}"))),
+            Decision::Branch { condition, set, clear } => {
+                lines.push(format!("{indent}if {}", self.expr(*condition, 0)));
+                self.decision(set, depth + 1, lines);
+                lines.push(format!("{indent}else"));
+                self.decision(clear, depth + 1, lines);
+            }
+        }
+    }
+
+    fn leaf(&self, leaf: &Leaf) -> Vec<String> {
+        let schedule = self.schedule;
+        let mut lines: Vec<String> =
+            leaf.checks.iter().map(|&(flag, fault)| format!("{fault} if {}", self.expr(flag, 0))).collect();
+        for (sink, operands) in &leaf.gives {
+            let operands: Vec<String> = operands.iter().map(|&operand| self.expr(operand, 0)).collect();
+            lines.push(format!("{} {}", self.sink(*sink), operands.join(", ")).trim_end().to_owned());
+        }
+        match leaf.stack {
+            StackMove::Stay => {}
+            StackMove::Push => lines.push("push".to_owned()),
+            StackMove::Pop => lines.push("pop".to_owned()),
+        }
+        for &(var, value) in &leaf.writes {
+            // A pop says as much.
+            if let Some(value) =
+                value.filter(|&value| !matches!(schedule.exprs[value].expr, Expr::Source(Source::Below(_))))
+            {
+                lines.push(format!(
+                    "{} := {}",
+                    schedule.registers[schedule.register_of(var)].name,
+                    self.expr(value, 0)
+                ));
+            }
+        }
+        lines.push(format!("goto {}", schedule.states[leaf.next].name));
+        lines
+    }
+
+    fn expr(&self, id: ExprId, depth: usize) -> String {
+        let (calc, a, b) = match self.schedule.exprs[id].expr {
+            Expr::Word(word) => return word.to_string(),
+            Expr::Var(var) => return self.schedule.registers[self.schedule.register_of(var)].name.clone(),
+            Expr::Source(source) => return self.source(source),
+            Expr::Calc(..) if depth > MOST_DEPTH => return "…".to_owned(),
+            Expr::Calc(calc, a, b) => (calc, self.expr(a, depth + 1), self.expr(b, depth + 1)),
+        };
+        let symbol = match calc {
+            Calc::Carry => return format!("carry({a}, {b})"),
+            Calc::Shr if self.schedule.exprs[id].bits == 1 => return format!("{a}[{b}]"),
+            Calc::Add => "+%",
+            Calc::Sub => "-%",
+            Calc::Monus => "-",
+            Calc::And => "&",
+            Calc::Or => "|",
+            Calc::Xor => "^",
+            Calc::Shl => "<<",
+            Calc::Shr => ">>",
+            Calc::Eq => "==",
+            Calc::Lt => "<",
+        };
+        if depth == 0 { format!("{a} {symbol} {b}") } else { format!("({a} {symbol} {b})") }
+    }
+
+    fn source(&self, source: Source) -> String {
+        let name = |function| &self.interface.externs[function].name;
+        match source {
+            Source::Start => "start".to_owned(),
+            Source::Input(index) => format!("in_arg{index}"),
+            Source::MultiplierBusy => "multiplier.busy".to_owned(),
+            Source::Product => "multiplier.low".to_owned(),
+            Source::ProductOverflows => "multiplier.overflow".to_owned(),
+            Source::ProductHigh => "multiplier.high".to_owned(),
+            Source::DividerBusy => "divider.busy".to_owned(),
+            Source::Quotient => "divider.quotient".to_owned(),
+            Source::Remainder => "divider.remainder".to_owned(),
+            Source::Field(index) => format!("record.{index}"),
+            Source::RecordCapacity => "records.capacity".to_owned(),
+            Source::Below(slot) => format!("stack.{slot}"),
+            Source::JustPushed => "stack.pushed".to_owned(),
+            Source::Arrived { link } => format!("inbox{link}.valid"),
+            Source::Message { link, field } => format!("inbox{link}.{field}"),
+            Source::Delivered { link } => format!("outbox{link}.ready"),
+            Source::Accepted(function) => format!("{}.ready", name(function)),
+            Source::Answered(function) => format!("{}.valid", name(function)),
+            Source::Answer(function) => format!("{}.result", name(function)),
+        }
+    }
+
+    fn sink(&self, sink: Sink) -> String {
+        match sink {
+            Sink::Multiply => "multiply".to_owned(),
+            Sink::Divide => "divide".to_owned(),
+            Sink::ReadRecord => "read record".to_owned(),
+            Sink::WriteRecord => "write record".to_owned(),
+            Sink::Listen => "listen".to_owned(),
+            Sink::Send { link } => format!("send to outbox{link}"),
+            Sink::Request(function) => format!("ask {}", self.interface.externs[function].name),
+            Sink::Await(function) => format!("await {}", self.interface.externs[function].name),
+            Sink::Finish => "answer".to_owned(),
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! Forms states by running segments on expressions, down every branch, for as long as the cycle has time.
+
+use super::exprs::Exprs;
+use super::liveness::Liveness;
+use super::segments::{Entry, Graph, Next, Operand, SegmentId, Step};
+use super::timing::{LATEST_CONDITION, LATEST_VALUE};
+use super::{Decision, ExprId, Leaf, Schedule, Sink, Source, StackMove, State, StateId, Var, hazards};
+use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
+use goi_lang::{Fault, Span};
+use rustc_hash::FxHashMap;
+
+const MOST_BRANCHES: usize = 5;
+const MOST_SEGMENTS: usize = 32;
+
+/// What has happened to the stack on a path.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Stack {
+    #[default]
+    Untouched,
+    Pushed,
+    Popped,
+    Replaced,
+}
+
+#[derive(Clone, Default)]
+struct Path {
+    segments: Vec<SegmentId>,
+    conditions: Vec<(ExprId, bool)>,
+    values: FxHashMap<Var, Option<ExprId>>,
+    checks: Vec<(ExprId, Fault)>,
+    gives: Vec<(Sink, Vec<ExprId>)>,
+    marks: Vec<Span>,
+    stack: Stack,
+}
+
+struct Former<'a> {
+    graph: &'a Graph,
+    live: SecondaryMap<SegmentId, Vec<Var>>,
+    exprs: Exprs,
+    state_at: SecondaryMap<SegmentId, Option<StateId>>,
+    firsts: PrimaryMap<StateId, SegmentId>,
+}
+
+pub fn form(graph: Graph) -> Schedule {
+    let (live, exprs) = (live_variables(&graph), Exprs::new(graph.units));
+    let mut former = Former { graph: &graph, live, exprs, state_at: SecondaryMap::new(), firsts: PrimaryMap::new() };
+    former.state(SegmentId::new(0));
+    let mut states = PrimaryMap::new();
+    let mut namesakes = FxHashMap::default();
+    while let Some(&first) = former.firsts.get(states.next_key()) {
+        let segment = &graph.segments[first];
+        let name = super::numbered(&mut namesakes, &segment.name);
+        let decision = former.explore(first, Path::default());
+        states.push(State { name, span: segment.span, decision, live: former.live[first].clone() });
+    }
+    let mut exprs = former.exprs;
+    hazards::guard_pops(&mut states, &mut exprs);
+    let Graph { units, vars, slots, record_top, .. } = graph;
+    Schedule { units, states, exprs: exprs.table, vars, registers: PrimaryMap::new(), slots, record_top }
+}
+
+fn live_variables(graph: &Graph) -> SecondaryMap<SegmentId, Vec<Var>> {
+    let mut liveness = Liveness::new();
+    let unpinned = |operand| match operand {
+        Operand::Var(var) if !graph.vars[var].pinned => Some(var),
+        _ => None,
+    };
+    for (id, segment) in &graph.segments {
+        for (step, _) in &segment.steps {
+            step.operands().into_iter().filter_map(unpinned).for_each(|var| liveness.used(id, var));
+            step.results().into_iter().for_each(|var| liveness.defined(id, var));
+        }
+        if let Next::Branch { condition, .. } = segment.next {
+            unpinned(condition).into_iter().for_each(|var| liveness.used(id, var));
+        }
+        segment.next.successors().into_iter().for_each(|next| liveness.edge(id, next));
+    }
+    liveness.solve()
+}
+
+impl Former<'_> {
+    fn state(&mut self, first: SegmentId) -> StateId {
+        *self.state_at[first].get_or_insert_with(|| self.firsts.push(first))
+    }
+
+    fn read(&mut self, path: &Path, operand: Operand) -> ExprId {
+        match operand {
+            Operand::Word(word) => self.exprs.word(word),
+            Operand::Var(var) => match path.values.get(&var) {
+                Some(&Some(value)) => value,
+                _ => self.exprs.var(var, self.graph.vars[var].bits),
+            },
+        }
+    }
+
+    fn explore(&mut self, id: SegmentId, before: Path) -> Decision {
+        let segment = &self.graph.segments[id];
+        let must_run = before.segments.is_empty() || segment.entry == Entry::Attached;
+        let starts_state = matches!(segment.entry, Entry::Head | Entry::Clocked);
+        if !must_run && (starts_state || before.segments.contains(&id) || before.segments.len() >= MOST_SEGMENTS) {
+            return self.leaf(id, before);
+        }
+        let mut path = before.clone();
+        path.segments.push(id);
+        let mut fits = true;
+        for (step, span) in &segment.steps {
+            self.exprs.span = *span;
+            fits &= self.run(step, &mut path);
+        }
+        let (flag, set, clear) = match segment.next {
+            Next::Goto(next) => (self.exprs.word(1), next, next),
+            Next::Branch { condition, set, clear } => {
+                let condition = self.read(&path, condition);
+                let (flag, level) = self.exprs.flag(condition);
+                if level { (flag, set, clear) } else { (flag, clear, set) }
+            }
+        };
+        let tested = path.conditions.iter().find(|&&(earlier, _)| earlier == flag).map(|&(_, holds)| holds);
+        let known = self.exprs.as_word(flag).map(|word| word != 0).or(tested);
+        fits &= known.is_some()
+            || self.exprs.arrivals[flag].high <= LATEST_CONDITION && path.conditions.len() < MOST_BRANCHES;
+        if !must_run && !fits {
+            return self.leaf(id, before);
+        }
+        if let Some(holds) = known {
+            return self.explore(if holds { set } else { clear }, path);
+        }
+        let [set, clear] = [(set, true), (clear, false)].map(|(next, holds)| {
+            let mut path = path.clone();
+            path.conditions.push((flag, holds));
+            Box::new(self.explore(next, path))
+        });
+        Decision::Branch { condition: flag, set, clear }
+    }
+
+    /// Says whether the cycle has room for the step.
+    fn run(&mut self, step: &Step, path: &mut Path) -> bool {
+        let operands: Vec<ExprId> = step.operands().into_iter().map(|operand| self.read(path, operand)).collect();
+        match *step {
+            Step::Set { to, calc, .. } => {
+                let value = self.exprs.calc(calc, operands[0], operands[1], self.graph.vars[to].bits);
+                path.values.insert(to, Some(value));
+                return self.exprs.arrivals[value].high <= LATEST_VALUE;
+            }
+            Step::Take { to, source } => {
+                _ = path.values.insert(to, Some(self.exprs.source(source, self.graph.vars[to].bits)))
+            }
+            Step::Move(ref moves) => {
+                path.values.extend(moves.iter().zip(operands).map(|(&(to, _), from)| (to, Some(from))))
+            }
+            Step::Check { fault, .. } => {
+                // Of the faults in one cycle, an overflow is reported first.
+                let in_order =
+                    fault != Fault::Overflow || path.checks.iter().all(|&(_, earlier)| earlier != Fault::DivideByZero);
+                if self.exprs.as_word(operands[0]) != Some(0) {
+                    path.checks.push((operands[0], fault));
+                }
+                return in_order;
+            }
+            Step::Give { sink, .. } => {
+                let unit = |sink| if sink == Sink::ReadRecord { Sink::WriteRecord } else { sink };
+                let is_free = path.gives.iter().all(|&(earlier, _)| unit(earlier) != unit(sink));
+                path.gives.push((sink, operands));
+                return is_free;
+            }
+            Step::Push => {
+                path.values.extend(self.graph.slots.iter().map(|&slot| (slot, None)));
+                let is_free = matches!(path.stack, Stack::Untouched | Stack::Popped);
+                path.stack = if path.stack == Stack::Popped { Stack::Replaced } else { Stack::Pushed };
+                return is_free;
+            }
+            Step::Pop => {
+                for (index, &slot) in self.graph.slots.iter().enumerate() {
+                    path.values.insert(slot, Some(self.exprs.source(Source::Below(index), self.graph.vars[slot].bits)));
+                }
+                return std::mem::replace(&mut path.stack, Stack::Popped) == Stack::Untouched;
+            }
+            Step::Mark => path.marks.push(self.exprs.span),
+        }
+        true
+    }
+
+    fn leaf(&mut self, next: SegmentId, path: Path) -> Decision {
+        let is_needed = |var: &Var| self.graph.vars[*var].pinned || self.live[next].binary_search(var).is_ok();
+        let mut writes: Vec<_> = path.values.into_iter().filter(|(var, _)| is_needed(var)).collect();
+        writes.sort_unstable();
+        let stack = match path.stack {
+            Stack::Untouched | Stack::Replaced => StackMove::Stay,
+            Stack::Pushed => StackMove::Push,
+            Stack::Popped => StackMove::Pop,
+        };
+        Decision::Leaf(Leaf {
+            next: self.state(next),
+            writes,
+            checks: path.checks,
+            gives: path.gives,
+            stack,
+            marks: path.marks,
+        })
+    }
+}

@@ -1,0 +1,72 @@
+//! When a value settles, in nanoseconds after the registers, on an iCE40 UltraPlus. Faster devices scale alike.
+
+use super::{Calc, Source, Units};
+
+/// A LUT and the wire that follows it.
+const LUT: u32 = 3;
+/// A value on its way to a register has its multiplexer still to pass.
+pub const LATEST_VALUE: u32 = 21;
+/// A condition also has to be decoded, and to reach every bit of those multiplexers.
+pub const LATEST_CONDITION: u32 = 16;
+
+/// The low bits of a sum settle early, so a second adder overlaps the first.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Arrival {
+    pub low: u32,
+    pub high: u32,
+}
+
+#[derive(Clone, Copy)]
+pub struct Timed {
+    pub arrival: Arrival,
+    pub bits: u32,
+    pub constant: bool,
+}
+
+impl Arrival {
+    fn at(time: u32) -> Self {
+        Self { low: time, high: time }
+    }
+}
+
+/// The levels of four-input LUTs that reduce so many bits to one.
+fn reduction(bits: u32) -> u32 {
+    bits.next_power_of_two().ilog2().div_ceil(2) * LUT
+}
+
+pub fn of_calc(calc: Calc, a: Timed, b: Timed, result_bits: u32) -> Arrival {
+    let (low, high) = (a.arrival.low.max(b.arrival.low), a.arrival.high.max(b.arrival.high));
+    let (bits, constant) = (a.bits.max(b.bits), a.constant || b.constant);
+    let carry =
+        |bits: u32, invert: bool| (low + bits * 11 / 32).max(high) + LUT + if invert && !constant { 2 } else { 0 };
+    match calc {
+        Calc::Add | Calc::Sub => Arrival { low: low + LUT + 1, high: carry(result_bits, calc == Calc::Sub) },
+        Calc::Carry => Arrival::at(carry(bits, false)),
+        Calc::Monus if b.constant => {
+            Arrival { low: high + reduction(bits) + LUT, high: carry(bits, false).max(high + reduction(bits)) + LUT }
+        }
+        Calc::Monus => Arrival::at(carry(bits, true) + 2 * LUT),
+        Calc::Lt | Calc::Eq if constant => Arrival::at(high + reduction(bits)),
+        Calc::Lt => Arrival::at(carry(bits, true)),
+        Calc::Eq => Arrival::at(high + reduction(2 * bits)),
+        Calc::And if constant && result_bits <= 4 => Arrival::at(low + (high - low) * result_bits / bits),
+        Calc::And | Calc::Or | Calc::Xor if constant => Arrival { low, high },
+        // Two gates in a row share a LUT.
+        Calc::And | Calc::Or | Calc::Xor => Arrival { low: low + 2, high: high + 2 },
+        Calc::Shl if b.constant => Arrival { low, high },
+        Calc::Shr if b.constant => Arrival::at(high),
+        Calc::Shl | Calc::Shr => Arrival::at(high + LUT * b.bits.min(6)),
+    }
+}
+
+pub fn of_source(source: Source, units: Units) -> Arrival {
+    match source {
+        Source::Product if units.pipelined && units.width.bits() > 16 => Arrival { low: 6, high: 15 },
+        Source::ProductHigh if units.width.bits() > 16 => Arrival { low: 6, high: 15 },
+        Source::ProductOverflows if units.pipelined => Arrival::at(18),
+        Source::Product | Source::ProductHigh if units.pipelined => Arrival::at(LUT),
+        Source::Field(_) | Source::Below(_) => Arrival::at(2),
+        Source::Answer(_) => Arrival::at(LATEST_VALUE),
+        _ => Arrival::default(),
+    }
+}

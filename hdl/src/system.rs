@@ -5,7 +5,7 @@ use cranelift_entity::{EntityRef, PrimaryMap};
 use goi_lang::{ExternId, Fault, Interface, Signature, Span};
 use goi_machines::net::ComponentId;
 use goi_machines::sic::{Link, Network};
-use goi_machines::{Device, Hardware};
+use goi_machines::{Arch, Hardware, Tokens};
 
 /// A module with the ports of `docs/hardware.md`, and what the simulator may watch in it.
 #[derive(Clone, Debug)]
@@ -164,16 +164,12 @@ impl ExternNames {
     }
 }
 
-/// An equal part of the device for each of several engines.
-fn share(hardware: &Hardware, engines: usize) -> Hardware {
-    let (whole, engines) = (hardware.device, engines as u32);
-    let device = Device {
-        ram_blocks: whole.ram_blocks / engines,
-        spram_blocks: whole.spram_blocks / engines,
-        multipliers: whole.multipliers / engines,
-        ..whole
-    };
-    Hardware { device, ..*hardware }
+pub fn design(network: &Network, hardware: &Hardware) -> Result<Design, DesignError> {
+    match (hardware.arch, network.tokens) {
+        (Arch::Circuit, Tokens::Frame) => crate::circuit::design(network, hardware),
+        (Arch::Circuit, Tokens::Tree) => crate::tree::design(network, hardware),
+        (Arch::Cores, _) => Err(DesignError("soft cores are not built yet".to_owned())),
+    }
 }
 
 /// Joins one engine for each machine into a module.
@@ -208,7 +204,7 @@ pub(crate) fn assemble(
             Channel { valid: n.wire(1), ready: n.wire(1), last: n.wire(1), data }
         })
         .collect();
-    let hardware = share(hardware, network.machines.len());
+    let hardware = Hardware { device: hardware.device.share(network.machines.len()), ..*hardware };
     let mut engines = Vec::new();
     for machine in 0..network.machines.len() {
         let inbox = links.iter().zip(&channels).filter(|(link, _)| link.to == machine).collect();

@@ -1,1 +1,45 @@
+//! Compiles PCF, with unrestricted recursion, to FPGA hardware through the Geometry of Interaction.
+//!
+//! A [`Program`] is a checked source with its [`Options`]. It gives what the `goi-synth` command gives: Verilog, a
+//! testbench, a simulation or a bitstream. Nothing here prints, and no method overwrites a source.
+//!
+//! ```
+//! use goi_synth::{Fault, Options, Program};
+//!
+//! let text = "let rec fib n = if n < 2 then n else fib (n - 1) + fib (n - 2)";
+//! let fib = Program::from_text("fib.pcf", text, &Options::new().width(8))?;
+//! assert!(fib.verilog()?.contains("module fib"));
+//! assert_eq!(fib.simulate(&[10], 100_000)?.outcome, Ok(55));
+//! assert_eq!(fib.simulate(&[14], 100_000)?.outcome, Err(Fault::Overflow));
+//! # Ok::<(), goi_synth::Error>(())
+//! ```
+//!
+//! In a `build.rs`:
+//!
+//! ```no_run
+//! use goi_synth::{Options, Program};
+//!
+//! println!("cargo::rerun-if-changed=src/fib.pcf");
+//! let fib = Program::open("src/fib.pcf", &Options::new().board("icestick").width(16))?;
+//! fib.write_verilog(std::env::var("OUT_DIR")?)?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
+#![warn(missing_docs)]
+
+mod board;
+mod cli;
+mod console;
+mod error;
+mod files;
+mod interrupt;
+mod machine;
+mod options;
+mod products;
+mod program;
+
+pub use cli::command_line;
+pub use error::Error;
+pub use options::{Architecture, Options, Tokens};
+pub use products::{Fault, Simulation};
+pub use program::Program;

@@ -1,0 +1,133 @@
+//! The options that several commands share.
+
+use crate::error::Result;
+use crate::{Architecture, Options, Program, Tokens};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use clap::{Args, ValueHint};
+use goi_boards::fpga::Family;
+use goi_lang::front::Call;
+use std::path::{Path, PathBuf};
+
+const MACHINE: &str = "The machine";
+
+/// Parses one of a few names, each with its help.
+pub(super) fn choice<T: Copy + Send + Sync + 'static>(
+    choices: &'static [(&'static str, T, &'static str)],
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(choices.iter().map(|(name, _, help)| PossibleValue::new(name).help(help)))
+        .map(|chosen| choices.iter().find(|(name, ..)| *name == chosen).expect("clap took only these names").1)
+}
+
+const TOKENS: &[(&str, Tokens, &str)] = &[
+    ("frame", Tokens::Frame, "Labels and stack frames: fast"),
+    ("tree", Tokens::Tree, "Trees, as in the thesis: slow, and the kind to watch"),
+];
+const ARCHITECTURES: &[(&str, Architecture, &str)] = &[
+    ("circuit", Architecture::Circuit, "States and a datapath made for this program"),
+    ("cores", Architecture::Cores, "A SIC soft core for each node"),
+];
+
+/// A count of steps or cycles, with `_` between digits if the user likes.
+pub(super) fn count(text: &str) -> std::result::Result<u64, String> {
+    text.replace('_', "").parse().map_err(|_| "a whole number is needed".to_owned())
+}
+
+pub(super) fn limit(text: &str) -> std::result::Result<u64, String> {
+    count(text).and_then(|limit| if limit == 0 { Err("it must be at least 1".to_owned()) } else { Ok(limit) })
+}
+
+#[derive(Args)]
+pub(super) struct CallArgs {
+    /// The program, or `-` for standard input
+    #[arg(value_name = "PROG", value_hint = ValueHint::FilePath)]
+    pub program: PathBuf,
+    /// One for each parameter of `main`: a number, `true`, `false`, or a function such as 'fun x -> x + 1'
+    #[arg(value_name = "ARG", allow_negative_numbers = true)]
+    pub words: Vec<String>,
+}
+
+impl CallArgs {
+    pub fn open(&self, options: &Options) -> Result<(Program, Call)> {
+        let program = Program::open(&self.program, options)?;
+        let call = program.call(&self.words)?;
+        Ok((program, call))
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct LoweringArgs {
+    /// The bits in a `nat`, from 2 to 64 [default: 32]
+    #[arg(long, value_name = "N", help_heading = MACHINE)]
+    pub width: Option<u32>,
+    /// The kind of token [default: frame]
+    #[arg(long, value_name = "KIND", value_parser = choice(TOKENS), help_heading = MACHINE)]
+    pub tokens: Option<Tokens>,
+    /// -O0 does no rewriting of the program [default: 1]
+    #[arg(short = 'O', value_name = "LEVEL", value_parser = ["0", "1"], help_heading = MACHINE)]
+    pub level: Option<String>,
+    /// Ignore locations (`t @ Node`), and put everything on one node
+    #[arg(long, help_heading = MACHINE)]
+    pub single_node: bool,
+}
+
+impl LoweringArgs {
+    pub fn options(&self) -> Options {
+        Options {
+            width: self.width,
+            tokens: self.tokens.unwrap_or_default(),
+            unoptimised: self.level.as_deref() == Some("0"),
+            single_node: self.single_node,
+            ..Options::default()
+        }
+    }
+
+    /// The options for something that has tree tokens by its nature.
+    pub fn with_tree_tokens(&self, what: &str) -> Result<Options> {
+        if self.tokens == Some(Tokens::Frame) {
+            return Err(crate::Error::usage(format!("{what} has tree tokens, so it cannot take --tokens frame")));
+        }
+        Ok(self.options().tokens(Tokens::Tree))
+    }
+}
+
+#[derive(Args)]
+pub(crate) struct MachineArgs {
+    #[command(flatten)]
+    pub lowering: LoweringArgs,
+    /// What each node is built as [default: circuit]
+    #[arg(long, value_parser = choice(ARCHITECTURES), help_heading = MACHINE)]
+    pub arch: Option<Architecture>,
+    /// The size of each node's stack [default: from the board's memory]
+    #[arg(long, value_name = "WORDS", help_heading = MACHINE)]
+    pub stack: Option<u32>,
+    /// The size of each node's heap, for tree tokens [default: from the board's memory]
+    #[arg(long, value_name = "CELLS", help_heading = MACHINE)]
+    pub heap: Option<u32>,
+    /// The FPGA family, whose first board is the default
+    #[arg(long, value_parser = Family::ALL.map(Family::name), help_heading = MACHINE)]
+    pub target: Option<String>,
+    /// A name from `goi-synth boards`, or a TOML file [default: icebreaker]
+    #[arg(long, value_name = "NAME", help_heading = MACHINE)]
+    pub board: Option<String>,
+    /// The module's name [default: the file's stem]
+    #[arg(long, value_name = "NAME", help_heading = MACHINE)]
+    pub top: Option<String>,
+}
+
+impl MachineArgs {
+    pub fn options(&self) -> Options {
+        Options {
+            architecture: self.arch.unwrap_or_default(),
+            stack: self.stack,
+            heap: self.heap,
+            family: self.target.clone(),
+            board: self.board.clone(),
+            top: self.top.clone(),
+            ..self.lowering.options()
+        }
+    }
+
+    pub fn open(&self, path: &Path) -> Result<Program> {
+        Program::open(path, &self.options())
+    }
+}

@@ -1,0 +1,149 @@
+//! The `goi-synth` command: one file for each subcommand.
+
+mod args;
+mod build;
+mod check;
+mod outcome;
+mod run;
+mod show;
+mod sim;
+mod test;
+mod trace;
+mod verify;
+
+pub(crate) use args::MachineArgs;
+
+use crate::error::{Exit, Result};
+use crate::{console, interrupt};
+use clap::error::{ContextKind, ContextValue, ErrorKind};
+use clap::{CommandFactory, Parser, Subcommand};
+use std::panic;
+use std::path::Path;
+use std::process::ExitCode;
+
+const EXAMPLES: &str = "\
+Examples:
+  goi-synth fib.pcf --target ice40          a bitstream for the iCEBreaker, in build/fib/
+  goi-synth fib.pcf --emit verilog          only the Verilog, with no outside tool
+  goi-synth sim fib.pcf 20 --vcd fib.vcd    the answer, its cycles and a waveform
+
+Exit codes: 0 done; 1 a rejected program, a failed tool or a failed check; 2 wrong usage; 3 the program faulted.";
+
+/// Compiles PCF, with unrestricted recursion, to FPGA hardware through the Geometry of Interaction
+#[derive(Parser)]
+#[command(
+    name = "goi-synth",
+    bin_name = "goi-synth",
+    version,
+    override_usage = "goi-synth <PROG> --target <TARGET> [OPTIONS]\n       goi-synth <COMMAND> ...",
+    after_help = EXAMPLES,
+    args_conflicts_with_subcommands = true,
+    subcommand_negates_reqs = true,
+    arg_required_else_help = true,
+    max_term_width = 120
+)]
+struct CommandLine {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    build: build::Build,
+    /// Print only results and errors
+    #[arg(short, long, global = true)]
+    quiet: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Build a bitstream, Verilog, a testbench or C; the same as giving no command
+    Build(build::Build),
+    /// Run the hardware, cycle by cycle
+    Sim(sim::Sim),
+    /// Run an abstract machine
+    Run(run::Run),
+    /// Compare an outside simulator with `sim`
+    Verify(verify::Verify),
+    /// Check the `test:` and `bench:` lines of programs
+    Test(test::Test),
+    /// Check a program's types, and print that of `main`
+    Check(check::Check),
+    /// Print or draw a stage of the compiler
+    Show(show::Show),
+    /// Write a web page in which the token moves through the net
+    Trace(trace::Trace),
+    /// Print a script that completes this command in a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+impl Command {
+    fn run(self) -> Result<Exit> {
+        match self {
+            Self::Build(command) => command.run(),
+            Self::Sim(command) => command.run(),
+            Self::Run(command) => command.run(),
+            Self::Verify(command) => command.run(),
+            Self::Test(command) => command.run(),
+            Self::Check(command) => command.run(),
+            Self::Show(command) => command.run(),
+            Self::Trace(command) => command.run(),
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut CommandLine::command(), "goi-synth", &mut script);
+                console::print(String::from_utf8_lossy(&script).trim_end()).map(|()| Exit::Done)
+            }
+        }
+    }
+}
+
+/// The whole `goi-synth` command, on this process's arguments. It takes over Ctrl-C and the panic hook.
+pub fn command_line() -> ExitCode {
+    let line = CommandLine::try_parse().unwrap_or_else(|error| with_tip(error).exit());
+    console::open(line.quiet);
+    interrupt::handle();
+    if std::env::var_os("RUST_BACKTRACE").is_none_or(|value| value == "0") {
+        panic::set_hook(Box::new(|panic| console::error(internal_error(panic))));
+    }
+    let command = line.command.unwrap_or(Command::Build(line.build));
+    let exit = match panic::catch_unwind(panic::AssertUnwindSafe(|| command.run())) {
+        Ok(Ok(exit)) => exit,
+        Ok(Err(error)) => {
+            console::error(&error);
+            error.exit
+        }
+        Err(_) => Exit::Failed,
+    };
+    ExitCode::from(exit as u8)
+}
+
+fn internal_error(panic: &panic::PanicHookInfo<'_>) -> String {
+    let cause = panic.payload_as_str().and_then(|text| text.lines().next()).unwrap_or("no cause is known");
+    let place = panic.location().map(|place| format!(" ({}:{})", place.file(), place.line())).unwrap_or_default();
+    format!("internal error: {cause}{place}\nhelp: this is a bug in goi-synth; please report it with your program")
+}
+
+/// Any first word may be a program, so clap cannot tell a mistaken command from a stray argument.
+fn with_tip(mut error: clap::Error) -> clap::Error {
+    let words: Vec<String> = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
+    let is_stray = matches!(error.kind(), ErrorKind::UnknownArgument | ErrorKind::ArgumentConflict);
+    let Some(first) = words.first().filter(|first| is_stray && !Command::has_subcommand(first)) else { return error };
+    let tip = if let Some(command) = words.iter().find(|word| Command::has_subcommand(word)) {
+        format!("the command comes first: `goi-synth {command} PROG ...`")
+    } else if !first.starts_with('-') && !first.contains('.') && !Path::new(first).exists() {
+        return Command::augment_subcommands(clap::Command::new("goi-synth")).try_get_matches().err().unwrap_or(error);
+    } else if error.get(ContextKind::InvalidArg).is_some_and(|stray| stray.to_string().parse::<u64>().is_ok()) {
+        "to run a program on arguments, use `goi-synth sim PROG ARG...`".to_owned()
+    } else {
+        return error;
+    };
+    error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+    error
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_options_are_consistent() {
+        CommandLine::command().debug_assert();
+    }
+}

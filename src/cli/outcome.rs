@@ -1,0 +1,173 @@
+//! How a run is reported: the value alone on standard output, or else where it faulted and what to try.
+
+use crate::Program;
+use crate::console::{self, counted};
+use crate::error::{Exit, Result};
+use crate::machine::Machine;
+use goi_lang::front::{Call, Diagnostic};
+use goi_lang::{Fault, Outcome, Span, Width};
+use goi_sim::Traffic;
+use goi_sim::cycle::NodeReport;
+use goi_sim::terms::{FaultSite, fault_site};
+use serde_json::{Value, json};
+
+/// How long the source program runs again to find a fault's chain of calls.
+const SEARCH_STEPS: u64 = 50_000_000;
+/// By then an endless run is in its loop.
+const TIMEOUT_SEARCH_STEPS: u64 = 1_000_000;
+/// At each end of a long chain.
+const CALLS_SHOWN: usize = 6;
+
+pub(super) struct Ending<'a> {
+    pub program: &'a Program,
+    pub call: &'a Call,
+    pub machine: Machine,
+    pub outcome: Outcome,
+    /// Steps, or for the hardware cycles.
+    pub length: u64,
+    pub traffic: &'a [Traffic],
+    /// Only the hardware has these, and knows where it stopped.
+    pub nodes: &'a [NodeReport],
+    pub stopped_at: Option<Span>,
+}
+
+impl Ending<'_> {
+    /// `figures` join the JSON object, and `notes` follow the value when there is none.
+    pub fn report(&self, as_json: bool, figures: Value, notes: &[String]) -> Result<Exit> {
+        let ground = self.program.interface().main.result;
+        let site = self.outcome.err().and_then(|fault| self.site(fault));
+        if as_json {
+            let mut object = console::outcome_json(self.outcome, ground);
+            object[format!("{}s", unit(self.machine))] = self.length.into();
+            for (name, figure) in figures.as_object().into_iter().flatten() {
+                object[name] = figure.clone();
+            }
+            object["links"] = self.traffic.iter().map(link_json).collect();
+            if let Some(site) = &site {
+                object["fault"] = self.site_json(site);
+            }
+            console::json(&object)?;
+        } else {
+            if let Ok(value) = self.outcome {
+                console::print(ground.show(value))?;
+            }
+            console::note(counted(self.length, unit(self.machine)));
+            self.traffic.iter().map(link_text).chain(notes.iter().cloned()).for_each(console::note);
+        }
+        let Err(fault) = self.outcome else { return Ok(Exit::Done) };
+        console::error(self.explanation(fault, site.as_ref()));
+        Ok(Exit::Faulted)
+    }
+
+    fn site(&self, fault: Fault) -> Option<FaultSite> {
+        let steps = if fault == Fault::Timeout { TIMEOUT_SEARCH_STEPS.min(self.length) } else { SEARCH_STEPS };
+        let (term, foreign) = (&self.program.checked().program, &mut self.program.foreign(self.call));
+        fault_site(term, &self.call.args, fault, steps, foreign)
+            .or_else(|| Some(FaultSite { span: self.stopped_at?, calls: Vec::new() }))
+    }
+
+    fn function_at(&self, span: Span) -> &str {
+        let function = self.program.checked().functions.at(span);
+        function.map_or(&self.program.interface().main.name, |function| &function.name)
+    }
+
+    fn site_json(&self, site: &FaultSite) -> Value {
+        let place = |span| {
+            let (line, column) = self.program.source().position(span);
+            json!({ "function": self.function_at(span), "line": line, "column": column })
+        };
+        let (calls, omitted) = shortened(&site.calls);
+        let mut object = place(site.span);
+        object["calls"] = (calls.into_iter())
+            .map(|(span, times)| {
+                let mut call = place(span);
+                call["times"] = times.into();
+                call
+            })
+            .collect();
+        object["calls_omitted"] = omitted.into();
+        object
+    }
+
+    fn explanation(&self, fault: Fault, site: Option<&FaultSite>) -> String {
+        let (source, width) = (self.program.source(), self.program.interface().width.bits());
+        let cause = match fault {
+            Fault::Overflow => format!("a result does not fit {width} bits"),
+            Fault::DivideByZero => "a divisor is zero".to_owned(),
+            Fault::StackOverflow => "the stack is full".to_owned(),
+            Fault::HeapOverflow => "the heap is full".to_owned(),
+            Fault::Timeout => format!("no answer after {}", counted(self.length, unit(self.machine))),
+        };
+        let mut diagnostic = Diagnostic::new(format!("{fault}: {cause}"));
+        if let Some(site) = site {
+            diagnostic = diagnostic.label(site.span, format!("in `{}`", self.function_at(site.span)));
+        }
+        let mut text = self.program.rejected(&diagnostic).to_string();
+        let (calls, omitted) = shortened(site.map_or(&[], |site| &site.calls));
+        for (index, (span, times)) in calls.into_iter().enumerate() {
+            if index == CALLS_SHOWN && omitted > 0 {
+                text += &format!("\n  ... {} more", counted(omitted, "call"));
+            }
+            let (line, column) = source.position(span);
+            // The chain behind a full store is that of the program's deepest point, which this run never reached.
+            let times = match times {
+                1 => String::new(),
+                _ if fault.is_exhaustion() => ", many times over".to_owned(),
+                _ => format!(", {}", counted(times, "time")),
+            };
+            text += &format!("\n  called from `{}` at {}:{line}:{column}{times}", self.function_at(span), source.name());
+        }
+        let advice = advice(self.program, self.machine, fault, self.nodes);
+        advice.map_or(text.clone(), |advice| format!("{text}\nhelp: {advice}"))
+    }
+}
+
+fn unit(machine: Machine) -> &'static str {
+    if machine == Machine::Sim { "cycle" } else { "step" }
+}
+
+/// Each call with how often it repeats, but for the middle of a long chain, whose calls are only counted.
+fn shortened(calls: &[Span]) -> (Vec<(Span, u64)>, u64) {
+    let mut runs: Vec<_> = calls.chunk_by(|a, b| a == b).map(|run| (run[0], run.len() as u64)).collect();
+    let middle = CALLS_SHOWN.min(runs.len())..runs.len().saturating_sub(CALLS_SHOWN).max(CALLS_SHOWN.min(runs.len()));
+    let omitted = runs.drain(middle).map(|(_, times)| times).sum();
+    (runs, omitted)
+}
+
+pub(super) fn advice(program: &Program, machine: Machine, fault: Fault, nodes: &[NodeReport]) -> Option<String> {
+    let larger = |option: &str| {
+        let stores = nodes.iter().flat_map(|node| &node.stores).filter(|store| store.fault == fault);
+        let size = stores.map(|store| store.capacity).max();
+        let now = size.map(|size| format!(" than {size}, such as `{option} {}`", 4 * u64::from(size)));
+        format!("unless the recursion is endless, give a larger {option}{}", now.unwrap_or_default())
+    };
+    Some(match fault {
+        Fault::DivideByZero => return None,
+        Fault::Overflow if program.interface().width.bits() == Width::MAX => "`+%` and `*%` wrap instead".to_owned(),
+        Fault::Overflow => format!("give a larger --width, up to {}, or wrap with `+%` and `*%`", Width::MAX),
+        Fault::Timeout => format!("unless the program never ends, give a larger --max-{}s", unit(machine)),
+        _ if machine != Machine::Sim => "the recursion may be endless; if it is not, `let !` saves space".to_owned(),
+        Fault::StackOverflow => larger("--stack"),
+        Fault::HeapOverflow => larger("--heap"),
+    })
+}
+
+fn mean_bytes(link: &Traffic) -> f64 {
+    link.bytes as f64 / link.messages.max(1) as f64
+}
+
+fn link_json(link: &Traffic) -> Value {
+    json!({
+        "from": link.from,
+        "to": link.to,
+        "messages": link.messages,
+        "bytes": link.bytes,
+        "mean_bytes": mean_bytes(link),
+        "largest_bytes": link.largest,
+    })
+}
+
+fn link_text(link: &Traffic) -> String {
+    let (messages, mean) = (counted(link.messages, "message"), mean_bytes(link));
+    format!("link {} -> {}: {messages}, mean {mean:.1} bytes, largest {}", link.from, link.to, link.largest)
+}

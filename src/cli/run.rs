@@ -1,0 +1,79 @@
+//! `goi-synth run`.
+
+use super::args::{CallArgs, LoweringArgs, limit};
+use super::outcome::Ending;
+use crate::error::{Error, Exit, Result};
+use crate::machine::{DEFAULT_STEPS, Machine, interpret};
+use clap::ValueEnum;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use serde_json::json;
+use std::time::Instant;
+
+#[derive(clap::Args)]
+pub(super) struct Run {
+    #[command(flatten)]
+    call: CallArgs,
+    /// The abstract machine
+    #[arg(long, default_value = "lazy", value_parser = abstract_machine())]
+    machine: Machine,
+    /// With `--machine sic`: leave each component a machine of its own, with tree tokens
+    #[arg(long)]
+    separate: bool,
+    /// End in `timeout` after this many steps
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_STEPS, value_parser = limit)]
+    max_steps: u64,
+    /// Report how long the machine ran, compiling aside
+    #[arg(long)]
+    time: bool,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    lowering: LoweringArgs,
+}
+
+fn abstract_machine() -> impl TypedValueParser<Value = Machine> {
+    let machines = Machine::value_variants().iter().filter(|&&machine| machine != Machine::Sim);
+    PossibleValuesParser::new(machines.filter_map(Machine::to_possible_value))
+        .try_map(|name| Machine::from_str(&name, false))
+}
+
+impl Run {
+    pub fn run(self) -> Result<Exit> {
+        let machine = self.machine;
+        let options = match machine {
+            Machine::Sic if self.separate => self.lowering.with_tree_tokens("--separate")?,
+            Machine::Sic => self.lowering.options(),
+            _ if self.separate => return Err(Error::usage("--separate needs --machine sic")),
+            Machine::Net => self.lowering.with_tree_tokens("the net")?,
+            _ if self.lowering.tokens.is_some() => {
+                let name = machine.name();
+                return Err(Error::usage(format!("the {name} machine has no token: --tokens needs --machine sic")));
+            }
+            _ => self.lowering.options(),
+        };
+        let (program, call) = self.call.open(&options)?;
+        let separate = self.separate.then(|| program.separate_machines()).transpose()?;
+        let mut runner = separate.as_ref().map_or_else(|| machine.load(&program), |network| Ok(interpret(network)))?;
+        let (foreign, start) = (&mut program.foreign(&call), Instant::now());
+        let run = runner(&call.args, self.max_steps, foreign);
+        let seconds = start.elapsed().as_secs_f64();
+
+        let (mut figures, mut notes) = (json!({ "machine": machine.name() }), Vec::new());
+        if self.time {
+            figures["seconds"] = seconds.into();
+            notes.push(format!("{seconds:.6} seconds"));
+        }
+        let ending = Ending {
+            program: &program,
+            call: &call,
+            machine,
+            outcome: run.outcome,
+            length: run.steps,
+            traffic: &run.traffic,
+            nodes: &[],
+            stopped_at: None,
+        };
+        ending.report(self.json, figures, &notes)
+    }
+}

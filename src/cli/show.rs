@@ -1,0 +1,89 @@
+//! `goi-synth show`.
+
+use super::MachineArgs;
+use crate::error::{Error, Exit, Result};
+use crate::{Options, Program, Tokens, console, files};
+use goi_machines::draw;
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub(super) struct Show {
+    /// The program, or `-` for standard input
+    #[arg(value_name = "PROG")]
+    program: PathBuf,
+    /// What to show
+    #[arg(long)]
+    stage: Stage,
+    /// A net or a schedule can also be drawn [default: from the extension of -o, else text]
+    #[arg(long)]
+    format: Option<Format>,
+    /// With `--stage sic`: leave each component a machine of its own, with tree tokens
+    #[arg(long)]
+    separate: bool,
+    /// Write to a file instead of standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    machine: MachineArgs,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Stage {
+    /// The typed term after rewriting, as PCF
+    Core,
+    /// The Geometry of Interaction net; with -O0 or tree tokens it mirrors the source
+    Net,
+    /// The code of each node's machine, with source lines
+    Sic,
+    /// The states of each node's circuit
+    Schedule,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Format {
+    Text,
+    Dot,
+    Svg,
+}
+
+impl Show {
+    pub fn run(self) -> Result<Exit> {
+        let from_extension = || clap::ValueEnum::from_str(self.output.as_ref()?.extension()?.to_str()?, true).ok();
+        let format = self.format.or_else(from_extension).unwrap_or(Format::Text);
+        if format != Format::Text && matches!(self.stage, Stage::Core | Stage::Sic) {
+            return Err(Error::usage("only `--stage net` and `--stage schedule` can be drawn; the others are text"));
+        }
+        let program = Program::open(&self.program, &self.options()?)?;
+        let text = self.text(&program, format)?;
+        let text = text.trim_end();
+        match &self.output {
+            Some(path) => files::write(path, format!("{text}\n").as_bytes(), program.sources())?,
+            None => console::print(text)?,
+        }
+        Ok(Exit::Done)
+    }
+
+    fn options(&self) -> Result<Options> {
+        if !self.separate {
+            return Ok(self.machine.options());
+        }
+        if self.stage != Stage::Sic {
+            return Err(Error::usage("--separate needs --stage sic"));
+        }
+        self.machine.lowering.with_tree_tokens("--separate")?;
+        Ok(self.machine.options().tokens(Tokens::Tree))
+    }
+
+    fn text(&self, program: &Program, format: Format) -> Result<String> {
+        let source = program.source();
+        Ok(match (self.stage, format) {
+            (Stage::Core, _) => program.compiled()?.core.program.to_string(),
+            (Stage::Net, Format::Text) => program.compiled()?.net.to_string(),
+            (Stage::Net, Format::Dot) => draw::net_dot(&program.compiled()?.net, source),
+            (Stage::Net, Format::Svg) => draw::net_svg(&program.compiled()?.net, source).map_err(Error::failed)?,
+            (Stage::Sic, _) if self.separate => program.separate_machines()?.listing(source),
+            (Stage::Sic, _) => program.network()?.listing(source),
+            (Stage::Schedule, _) => return Err(Error::failed("schedules cannot be shown yet")),
+        })
+    }
+}

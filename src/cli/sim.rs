@@ -1,0 +1,159 @@
+//! `goi-synth sim`.
+
+use super::MachineArgs;
+use super::args::{CallArgs, count, limit};
+use super::outcome::Ending;
+use crate::Program;
+use crate::console::{self, counted};
+use crate::error::{Error, Exit, Result};
+use crate::files::{self, Output};
+use crate::machine::{DEFAULT_CYCLES, Machine};
+use goi_lang::Fault;
+use goi_lang::front::Call;
+use goi_sim::cycle::{FunctionProfile, Module, NodeReport, Report, Waveform, Window};
+use indicatif::HumanCount;
+use serde_json::{Value, json};
+use std::path::{Path, PathBuf};
+
+/// With no `--vcd-to`, so that an endless run does not fill the disk.
+const LONGEST_WAVEFORM: u64 = 10_000_000;
+
+#[derive(clap::Args)]
+pub(super) struct Sim {
+    #[command(flatten)]
+    call: CallArgs,
+    /// End in `timeout` after this many cycles
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_CYCLES, value_parser = limit)]
+    max_cycles: u64,
+    /// Write a waveform, and beside it a GTKWave save file
+    #[arg(long, value_name = "FILE")]
+    vcd: Option<PathBuf>,
+    /// The first cycle in the waveform [default: 0]
+    #[arg(long, value_name = "CYCLE", requires = "vcd", value_parser = count)]
+    vcd_from: Option<u64>,
+    /// The last cycle in the waveform [default: 10,000,000 after the first]
+    #[arg(long, value_name = "CYCLE", requires = "vcd", value_parser = count)]
+    vcd_to: Option<u64>,
+    /// Count cycles and calls by source function
+    #[arg(long)]
+    profile: bool,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    machine: MachineArgs,
+}
+
+impl Sim {
+    pub fn run(self) -> Result<Exit> {
+        let window = self.window()?;
+        let (program, call) = self.call.open(&self.machine.options())?;
+        let design = program.design()?;
+        let mut module = if self.profile { Module::profiling(design) } else { Module::new(design) };
+        let report = match &self.vcd {
+            Some(path) => self.draw(&program, &call, &mut module, path, window)?,
+            None => module.call(&call.args, self.max_cycles, &mut program.foreign(&call)),
+        };
+
+        let mut figures = json!({ "nodes": report.nodes.iter().map(node_json).collect::<Value>() });
+        let mut notes: Vec<String> = report.nodes.iter().map(node_text).collect();
+        if let Some(profile) = &report.profile {
+            let functions = profile.by_function(&program.checked().functions);
+            figures["profile"] = functions.iter().map(|function| profile_json(&program, function)).collect();
+            notes.push(profile_text(&program, &functions));
+        }
+        let ending = Ending {
+            program: &program,
+            call: &call,
+            machine: Machine::Sim,
+            outcome: report.outcome,
+            length: report.cycles,
+            traffic: &report.links,
+            nodes: &report.nodes,
+            stopped_at: report.place.and_then(|(_, place)| place.span),
+        };
+        ending.report(self.json, figures, &notes)
+    }
+
+    fn window(&self) -> Result<Window> {
+        let from = self.vcd_from.unwrap_or(0);
+        let to = self.vcd_to.unwrap_or(from.saturating_add(LONGEST_WAVEFORM));
+        if from > to {
+            return Err(Error::usage(format!("--vcd-from {from} is after --vcd-to {to}")));
+        }
+        Ok(Window { from, to })
+    }
+
+    fn draw(&self, program: &Program, call: &Call, module: &mut Module, path: &Path, window: Window) -> Result<Report> {
+        let save_path = path.with_extension("gtkw");
+        if save_path == path {
+            return Err(Error::usage("the extension .gtkw is for the save file: give --vcd a name that ends in .vcd"));
+        }
+        files::guard(&save_path, program.sources())?;
+        let mut output = Output::create(path, program.sources())?;
+        let (design, top) = (program.design()?, program.top());
+        let mut record = || {
+            let mut waveform = Waveform::new(&mut output.writer, design, &top, Some(program.source()), window)?;
+            let report = module.call_watched(&call.args, self.max_cycles, &mut program.foreign(call), &mut waveform)?;
+            let save_file = waveform.save_file(&path.file_name().unwrap_or_default().to_string_lossy());
+            Ok((report, save_file, waveform.finish()?))
+        };
+        let (report, save_file, shown) = record().map_err(|error| Error::file("write", path, error))?;
+        output.finish()?;
+        if path.is_file() {
+            files::write(&save_path, save_file.as_bytes(), program.sources())?;
+            let (path, save_path) = (path.display(), save_path.display());
+            console::note(format!("wrote {} to {path}; open it with `gtkwave {save_path}`", counted(shown, "cycle")));
+        }
+        if shown == 0 {
+            console::note(format!("warning: the run ended at cycle {}, before --vcd-from", report.cycles));
+        } else if self.vcd_to.is_none() && report.cycles > window.to {
+            console::note(format!("warning: the waveform stops at cycle {}; --vcd-to moves its end", window.to));
+        }
+        Ok(report)
+    }
+}
+
+fn node_json(node: &NodeReport) -> Value {
+    let peak = |fault| node.stores.iter().filter(|store| store.fault == fault).map(|store| store.peak).sum::<u64>();
+    let stores = node.stores.iter();
+    let stores = stores.map(|store| json!({ "name": store.name, "peak": store.peak, "capacity": store.capacity }));
+    json!({
+        "name": node.name,
+        "busy_cycles": node.busy,
+        "peak_stack": peak(Fault::StackOverflow),
+        "peak_heap": peak(Fault::HeapOverflow),
+        "stores": stores.collect::<Value>(),
+    })
+}
+
+fn node_text(node: &NodeReport) -> String {
+    let peaks = node.stores.iter().map(|store| format!(", peak {} {} of {}", store.name, store.peak, store.capacity));
+    let peaks = if node.stores.is_empty() { ", no stack".to_owned() } else { peaks.collect() };
+    format!("node {}: busy for {}{peaks}", node.name, counted(node.busy, "cycle"))
+}
+
+fn line_of(program: &Program, function: &FunctionProfile) -> Option<usize> {
+    function.span.map(|span| program.source().position(span).0)
+}
+
+fn profile_json(program: &Program, function: &FunctionProfile) -> Value {
+    let line = line_of(program, function);
+    json!({ "function": function.name, "line": line, "cycles": function.cycles, "calls": function.calls })
+}
+
+fn profile_text(program: &Program, functions: &[FunctionProfile]) -> String {
+    let total = functions.iter().map(|function| function.cycles).sum::<u64>().max(1);
+    let mut text = format!("\n{:>14} {:>7} {:>14} {:>12}  function", "cycles", "share", "calls", "cycles/call");
+    for function in functions {
+        let [cycles, calls] = [function.cycles, function.calls].map(|count| HumanCount(count).to_string());
+        let share = 100.0 * function.cycles as f64 / total as f64;
+        let each = match function.calls {
+            0 => "-".to_owned(),
+            calls => format!("{:.2}", function.cycles as f64 / calls as f64),
+        };
+        let line = line_of(program, function).map(|line| format!(" (line {line})")).unwrap_or_default();
+        text += &format!("\n{cycles:>14} {share:>6.1}% {calls:>14} {each:>12}  {}{line}", function.name);
+    }
+    text
+}

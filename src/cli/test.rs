@@ -1,0 +1,206 @@
+//! `goi-synth test`.
+
+use super::MachineArgs;
+use super::args::limit;
+use super::outcome::advice;
+use crate::console::{self, counted, outcome_text};
+use crate::error::{Error, Exit, Result};
+use crate::files::has_pcf_extension;
+use crate::machine::{Machine, is_as_expected};
+use crate::options::Settings;
+use crate::{Architecture, Options, Program, Tokens};
+use goi_lang::front::{Expectation, Source};
+use serde_json::json;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+A `test:` line is checked on every machine, with both kinds of token and both architectures. A `bench:` line is \
+checked where it is quick: by need, and with frame tokens unless -O0 is given. Each of --machine, --arch and --tokens \
+keeps only the machines that it describes.")]
+pub(super) struct Test {
+    /// Programs, or folders to search for them
+    #[arg(value_name = "PATH", required = true)]
+    paths: Vec<PathBuf>,
+    /// Only these machines
+    #[arg(long = "machine", value_name = "MACHINE", value_delimiter = ',')]
+    machines: Vec<Machine>,
+    /// The limit for an abstract machine
+    #[arg(long, value_name = "N", value_parser = limit)]
+    max_steps: Option<u64>,
+    /// The limit for the hardware
+    #[arg(long, value_name = "N", value_parser = limit)]
+    max_cycles: Option<u64>,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    machine: MachineArgs,
+}
+
+/// Each machine, with its kind of token and its architecture if it has them.
+const SUBJECTS: [(&str, Machine, Option<Tokens>, Option<Architecture>); 10] = [
+    ("krivine", Machine::Krivine, None, None),
+    ("lazy", Machine::Lazy, None, None),
+    ("krivine-net", Machine::KrivineNet, None, None),
+    ("net", Machine::Net, Some(Tokens::Tree), None),
+    ("sic with frame tokens", Machine::Sic, Some(Tokens::Frame), None),
+    ("sic with tree tokens", Machine::Sic, Some(Tokens::Tree), None),
+    ("the circuit with frame tokens", Machine::Sim, Some(Tokens::Frame), Some(Architecture::Circuit)),
+    ("the circuit with tree tokens", Machine::Sim, Some(Tokens::Tree), Some(Architecture::Circuit)),
+    ("cores with frame tokens", Machine::Sim, Some(Tokens::Frame), Some(Architecture::Cores)),
+    ("cores with tree tokens", Machine::Sim, Some(Tokens::Tree), Some(Architecture::Cores)),
+];
+
+struct Subject {
+    name: &'static str,
+    machine: Machine,
+    settings: Settings,
+    takes_bench: bool,
+}
+
+#[derive(Default, serde::Serialize)]
+struct Verdict {
+    path: String,
+    /// Those that some machine has run.
+    expectations: u64,
+    passed: u64,
+    failures: Vec<String>,
+}
+
+impl Test {
+    pub fn run(self) -> Result<Exit> {
+        let subjects = self.subjects()?;
+        let mut verdicts = Vec::new();
+        for named in &self.paths {
+            let mut paths = Vec::new();
+            find_programs(named, &mut paths)?;
+            for path in paths {
+                let mut verdict = Verdict { path: path.display().to_string(), ..Verdict::default() };
+                if let Err(error) = self.check(&path, path == *named, &subjects, &mut verdict) {
+                    verdict.failures.push(error.to_string());
+                }
+                verdict.failures.iter().for_each(console::error);
+                if !self.json {
+                    console::print(verdict.line())?;
+                }
+                verdicts.push(verdict);
+            }
+        }
+
+        let passed: u64 = verdicts.iter().map(|verdict| verdict.passed).sum();
+        let failed = verdicts.iter().map(|verdict| verdict.failures.len()).sum::<usize>();
+        let is_success = passed > 0 && failed == 0;
+        if self.json {
+            let status = if is_success { "ok" } else { "failed" };
+            console::json(&json!({ "status": status, "passed": passed, "failed": failed, "files": verdicts }))?;
+        } else {
+            console::print(format!("{} passed, {failed} failed", counted(passed, "check")))?;
+        }
+        if passed == 0 && failed == 0 {
+            return Err(Error::failed("found no expectation to check\nhelp: add a comment like `-- test: 6 => 8`"));
+        }
+        Ok(if is_success { Exit::Done } else { Exit::Failed })
+    }
+
+    fn subjects(&self) -> Result<Vec<Subject>> {
+        let (wanted_tokens, wanted_arch) = (self.machine.lowering.tokens, self.machine.arch);
+        let mut subjects = Vec::new();
+        for (name, machine, tokens, arch) in SUBJECTS {
+            let is_wanted = (self.machines.is_empty() || self.machines.contains(&machine))
+                && wanted_tokens.is_none_or(|wanted| tokens == Some(wanted))
+                && wanted_arch.is_none_or(|wanted| arch == Some(wanted));
+            if is_wanted {
+                // Unless the user chose frame tokens, a heap is meant for the machines that have one.
+                let heap = self.machine.heap.filter(|_| tokens == Some(Tokens::Tree) || wanted_tokens.is_some());
+                let options = Options { heap, ..self.machine.options() };
+                let options = options.tokens(tokens.unwrap_or_default()).architecture(arch.unwrap_or_default());
+                let takes_bench = machine == Machine::Lazy || (tokens == Some(Tokens::Frame) && !options.unoptimised);
+                subjects.push(Subject { name, machine, settings: options.settings()?, takes_bench });
+            }
+        }
+        if subjects.is_empty() {
+            return Err(Error::usage("no machine fits all of --machine, --arch and --tokens"));
+        }
+        Ok(subjects)
+    }
+
+    fn check(&self, path: &Path, is_named: bool, subjects: &[Subject], verdict: &mut Verdict) -> Result<()> {
+        let source = Source::read(path).map_err(Error::failed)?;
+        // A folder may hold pin files and unfinished programs, which expect nothing.
+        let text = source.text().to_ascii_lowercase();
+        let may_expect = |word| text.split(word).skip(1).any(|rest| rest.trim_start().starts_with(':'));
+        if !is_named && !may_expect("test") && !may_expect("bench") {
+            return Ok(());
+        }
+        let program = Program::check(source, path, subjects[0].settings.clone())?;
+        let lines = program.expectations()?;
+        let applies = |line: &Expectation, subject: &Subject| !line.bench || subject.takes_bench;
+        verdict.expectations = lines.iter().filter(|line| subjects.iter().any(|s| applies(line, s))).count() as u64;
+        for subject in subjects {
+            let lines: Vec<_> = lines.iter().filter(|line| applies(line, subject)).collect();
+            if !lines.is_empty()
+                && let Err(error) = self.check_on(&program.with(subject.settings.clone()), subject, &lines, verdict)
+            {
+                verdict.failures.push(format!("{}: cannot build {}: {error}", program.source().name(), subject.name));
+            }
+        }
+        Ok(())
+    }
+
+    fn check_on(&self, program: &Program, on: &Subject, lines: &[&Expectation], verdict: &mut Verdict) -> Result<()> {
+        let (source, ground) = (program.source(), program.interface().main.result);
+        let mut runner = on.machine.load(program)?;
+        let limit = if on.machine == Machine::Sim { self.max_cycles } else { self.max_steps };
+        for line in lines {
+            let limit = limit.unwrap_or(on.machine.limit_for(line.outcome));
+            let outcome = runner(&line.call.args, limit, &mut program.foreign(&line.call)).outcome;
+            if is_as_expected(outcome, line.outcome) {
+                verdict.passed += 1;
+                continue;
+            }
+            let exhausted = outcome.err().filter(|fault| fault.is_exhaustion());
+            let help = exhausted.and_then(|fault| advice(program, on.machine, fault, &[]));
+            verdict.failures.push(format!(
+                "{}:{}: `{}` gave {} on {}{}",
+                source.name(),
+                source.position(line.span).0,
+                source.slice(line.span),
+                outcome_text(outcome, ground),
+                on.name,
+                help.map(|help| format!("\nhelp: {help}, or make it a `bench:` line")).unwrap_or_default(),
+            ));
+        }
+        Ok(())
+    }
+}
+
+impl Verdict {
+    fn line(&self) -> String {
+        let (path, checks) = (&self.path, self.passed + self.failures.len() as u64);
+        match (self.passed, self.failures.len()) {
+            (0, 0) => format!("none   {path}"),
+            (_, 0) => format!("ok     {path}: {}, {}", counted(self.expectations, "line"), counted(checks, "check")),
+            (_, failed) => format!("FAILED {path}: {failed} of {}", counted(checks, "check")),
+        }
+    }
+}
+
+/// In the order of their names. Hidden entries are left out, and links to folders, which may form a loop.
+fn find_programs(path: &Path, found: &mut Vec<PathBuf>) -> Result<()> {
+    if !path.is_dir() {
+        found.push(path.to_owned());
+        return Ok(());
+    }
+    let entries = fs::read_dir(path).and_then(|entries| entries.collect::<std::io::Result<Vec<_>>>());
+    let mut entries = entries.map_err(|error| Error::file("read", path, error))?;
+    entries.retain(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
+    entries.sort_by_key(fs::DirEntry::file_name);
+    for path in entries.iter().map(fs::DirEntry::path) {
+        if (path.is_dir() && !path.is_symlink()) || (path.is_file() && has_pcf_extension(&path)) {
+            find_programs(&path, found)?;
+        }
+    }
+    Ok(())
+}

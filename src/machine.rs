@@ -1,0 +1,86 @@
+//! Every machine that runs in this process, behind one interface.
+
+use crate::Program;
+use crate::error::Result;
+use goi_lang::front::Call;
+use goi_lang::{Fault, Outcome};
+use goi_machines::sic::Network;
+use goi_sim::cycle::Module;
+use goi_sim::{Foreign, Run, terms, tokens};
+
+/// Enough for any run that takes seconds, and few enough that an endless one stops in about as long.
+pub(crate) const DEFAULT_STEPS: u64 = 500_000_000;
+pub(crate) const DEFAULT_CYCLES: u64 = 200_000_000;
+/// A run that is expected not to end is given up after this long.
+const ENDLESS: u64 = 1_000_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Machine {
+    /// Call by name, which is what a program means
+    Krivine,
+    /// Sestoft's call by need
+    Lazy,
+    /// A token passed through the components of the net
+    Net,
+    /// The SIC machines, instruction by instruction
+    Sic,
+    /// A Krivine machine on each node
+    KrivineNet,
+    /// The hardware, cycle by cycle
+    Sim,
+}
+
+/// Makes one call after another, each within a limit on steps or cycles.
+pub(crate) type Runner<'a> = Box<dyn FnMut(&[u64], u64, Foreign) -> Run + 'a>;
+
+impl Machine {
+    pub fn name(self) -> String {
+        clap::ValueEnum::to_possible_value(&self).expect("no machine is hidden").get_name().to_owned()
+    }
+
+    pub fn default_limit(self) -> u64 {
+        if self == Self::Sim { DEFAULT_CYCLES } else { DEFAULT_STEPS }
+    }
+
+    /// The default limit for a run whose outcome is known.
+    pub fn limit_for(self, expected: Outcome) -> u64 {
+        if expected == Err(Fault::Timeout) { ENDLESS } else { self.default_limit() }
+    }
+
+    pub fn load(self, program: &Program) -> Result<Runner<'_>> {
+        let on_term = |machine: fn(&goi_lang::Program, &[u64], u64, Foreign) -> Run| -> Runner<'_> {
+            let term = program.term();
+            Box::new(move |args, limit, foreign| machine(&term, args, limit, foreign))
+        };
+        Ok(match self {
+            Self::Krivine => on_term(terms::krivine),
+            Self::Lazy => on_term(terms::lazy),
+            Self::KrivineNet => on_term(terms::krivine_net),
+            Self::Net => {
+                let net = program.plain_net()?;
+                Box::new(move |args, limit, foreign| tokens::net(&net, args, limit, foreign))
+            }
+            Self::Sic => interpret(program.network()?),
+            Self::Sim => {
+                let mut module = Module::new(program.design()?);
+                Box::new(move |args, limit, foreign| {
+                    let report = module.call(args, limit, foreign);
+                    Run { outcome: report.outcome, steps: report.cycles, traffic: report.links }
+                })
+            }
+        })
+    }
+
+    pub fn run(self, program: &Program, call: &Call, limit: u64) -> Result<Run> {
+        Ok(self.load(program)?(&call.args, limit, &mut program.foreign(call)))
+    }
+}
+
+pub(crate) fn interpret(network: &Network) -> Runner<'_> {
+    Box::new(move |args, limit, foreign| tokens::sic(network, args, limit, foreign))
+}
+
+/// What a run exhausts first depends on the machine, so one way of running out stands for all.
+pub(crate) fn is_as_expected(outcome: Outcome, expected: Outcome) -> bool {
+    outcome == expected || (outcome.is_err_and(Fault::is_exhaustion) && expected.is_err_and(Fault::is_exhaustion))
+}

@@ -1,0 +1,142 @@
+//! The choices that a user makes, and their checked form.
+
+use crate::board::{self, Board};
+use crate::error::{Error, Result};
+use goi_hdl::verilog::legal_name;
+use goi_lang::Width;
+use goi_machines::{Arch, Hardware, Lowering};
+
+/// More words than any device has bits.
+const LARGEST_STORE: u32 = 1 << 24;
+
+/// What a node is built as.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Architecture {
+    /// States and a datapath made for the one program.
+    #[default]
+    Circuit,
+    /// A soft processor that runs SIC code.
+    Cores,
+}
+
+/// How a token records its way back.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Tokens {
+    /// A label and a stack frame: the fast kind.
+    #[default]
+    Frame,
+    /// A tree, as in the thesis: the kind to watch.
+    Tree,
+}
+
+/// The command's options, with the same defaults. They are checked when a [`Program`](crate::Program) is made.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Options {
+    pub(crate) width: Option<u32>,
+    pub(crate) architecture: Architecture,
+    pub(crate) tokens: Tokens,
+    pub(crate) unoptimised: bool,
+    pub(crate) single_node: bool,
+    pub(crate) stack: Option<u32>,
+    pub(crate) heap: Option<u32>,
+    pub(crate) family: Option<String>,
+    pub(crate) board: Option<String>,
+    pub(crate) top: Option<String>,
+}
+
+impl Options {
+    /// A 32-bit circuit with frame tokens, for the iCEBreaker.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// `--width`: the bits in a `nat`, from 2 to 64.
+    pub fn width(self, bits: u32) -> Self {
+        Self { width: Some(bits), ..self }
+    }
+
+    /// `--arch`.
+    pub fn architecture(self, architecture: Architecture) -> Self {
+        Self { architecture, ..self }
+    }
+
+    /// `--tokens`.
+    pub fn tokens(self, tokens: Tokens) -> Self {
+        Self { tokens, ..self }
+    }
+
+    /// `false` is `-O0`.
+    pub fn optimise(self, optimise: bool) -> Self {
+        Self { unoptimised: !optimise, ..self }
+    }
+
+    /// `--single-node`: ignores locations.
+    pub fn single_node(self, single_node: bool) -> Self {
+        Self { single_node, ..self }
+    }
+
+    /// `--stack`: the words in each node's stack.
+    pub fn stack(self, words: u32) -> Self {
+        Self { stack: Some(words), ..self }
+    }
+
+    /// `--heap`: the cells in each node's heap, for tree tokens.
+    pub fn heap(self, cells: u32) -> Self {
+        Self { heap: Some(cells), ..self }
+    }
+
+    /// `--board`: a name from `goi-synth boards`, or the path of a TOML file.
+    pub fn board(self, board: impl Into<String>) -> Self {
+        Self { board: Some(board.into()), ..self }
+    }
+
+    /// `--top`: the module's name.
+    pub fn top(self, name: impl Into<String>) -> Self {
+        Self { top: Some(name.into()), ..self }
+    }
+
+    pub(crate) fn settings(&self) -> Result<Settings> {
+        let width = self.width.map_or(Some(Width::default()), Width::new);
+        let width = width.ok_or_else(|| Error::usage(format!("--width must be from {} to {}", Width::MIN, Width::MAX)))?;
+        for (option, size) in [("--stack", self.stack), ("--heap", self.heap)] {
+            if size.is_some_and(|size| !(1..=LARGEST_STORE).contains(&size)) {
+                return Err(Error::usage(format!("{option} must be from 1 to {LARGEST_STORE}")));
+            }
+        }
+        if self.heap.is_some() && self.tokens == Tokens::Frame {
+            return Err(Error::usage("--heap needs --tokens tree: frame tokens have a stack and no heap"));
+        }
+        if let Some(top) = self.top.as_ref().filter(|&top| legal_name(top) != *top) {
+            return Err(Error::usage(format!("`{top}` cannot name a Verilog module: try --top {}", legal_name(top))));
+        }
+        let board = board::select(self.family.as_deref(), self.board.as_deref())?;
+        let arch = match self.architecture {
+            Architecture::Circuit => Arch::Circuit,
+            Architecture::Cores => Arch::Cores,
+        };
+        let tokens = match self.tokens {
+            Tokens::Frame => goi_machines::Tokens::Frame,
+            Tokens::Tree => goi_machines::Tokens::Tree,
+        };
+        Ok(Settings {
+            width,
+            lowering: Lowering { tokens, rewrite: !self.unoptimised, single_node: self.single_node },
+            hardware: Hardware { arch, device: board.device(), stack: self.stack, heap: self.heap },
+            board,
+            top: self.top.clone(),
+        })
+    }
+}
+
+/// Options that are known to make sense together.
+#[derive(Clone, Debug)]
+pub(crate) struct Settings {
+    pub width: Width,
+    pub lowering: Lowering,
+    pub hardware: Hardware,
+    pub board: Board,
+    pub top: Option<String>,
+}

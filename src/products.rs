@@ -1,0 +1,115 @@
+//! What the library makes of a program.
+
+use crate::error::{Error, Result};
+use crate::machine::{Machine, is_as_expected};
+use crate::{Program, console, files};
+use goi_hdl::verilog;
+use goi_lang::front::Expectation;
+use goi_sim::cycle::Module;
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+/// Why a run gave no value. It displays as the command's `status`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Fault {
+    /// A sum or a product does not fit a `nat`.
+    Overflow,
+    /// `/` or `%` by zero.
+    DivideByZero,
+    /// The recursion is deeper than the stack.
+    StackOverflow,
+    /// A tree token is larger than the heap.
+    HeapOverflow,
+    /// The run needs more cycles than it was given.
+    Timeout,
+}
+
+impl Fault {
+    /// In the order of `goi_lang::Fault::ALL`.
+    const ALL: [Self; 5] = [Self::Overflow, Self::DivideByZero, Self::StackOverflow, Self::HeapOverflow, Self::Timeout];
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        goi_lang::Fault::ALL[*self as usize].fmt(f)
+    }
+}
+
+impl std::error::Error for Fault {}
+
+/// One call of the simulated hardware.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Simulation {
+    /// A `bool` is 0 or 1.
+    pub outcome: std::result::Result<u64, Fault>,
+    /// The same count as the Verilog takes.
+    pub cycles: u64,
+}
+
+impl Program {
+    /// The program as one self-contained Verilog-2005 file, whose module is [`top`](Self::top).
+    pub fn verilog(&self) -> Result<String> {
+        Ok(self.emitted()?.text)
+    }
+
+    /// Writes [`verilog`](Self::verilog) as `<top>.v` in a folder, which is made if need be, and gives the file's path.
+    pub fn write_verilog(&self, folder: impl AsRef<Path>) -> Result<PathBuf> {
+        self.write(folder.as_ref(), &format!("{}.v", self.top()), &self.verilog()?)
+    }
+
+    /// A self-checking Verilog testbench, `<top>_tb`, that makes the calls of the program's `test:` lines.
+    pub fn testbench(&self) -> Result<String> {
+        let mut calls = Vec::new();
+        for (line, mut call) in self.recorded_tests(None)? {
+            if !is_as_expected(call.outcome, line.outcome) {
+                let outcome = console::outcome_text(call.outcome, self.interface().main.result);
+                let line_text = self.source().slice(line.span);
+                console::note(format!("warning: the testbench will fail, since `{line_text}` gives {outcome}"));
+                call.outcome = line.outcome;
+            }
+            calls.push(call);
+        }
+        Ok(verilog::testbench(self.interface(), &self.top(), &calls))
+    }
+
+    /// Calls `main` on the simulated hardware. A `bool` is 0 or 1, and an `extern` is answered by its model.
+    pub fn simulate(&self, arguments: &[u64], max_cycles: u64) -> Result<Simulation> {
+        let call = self.call(&arguments.iter().map(u64::to_string).collect::<Vec<_>>())?;
+        let run = Machine::Sim.run(self, &call, max_cycles)?;
+        Ok(Simulation { outcome: run.outcome.map_err(|fault| Fault::ALL[fault as usize]), cycles: run.steps })
+    }
+
+    pub(crate) fn write(&self, folder: &Path, name: &str, text: &str) -> Result<PathBuf> {
+        let path = folder.join(name);
+        files::write(&path, text.as_bytes(), self.sources())?;
+        Ok(path)
+    }
+
+    /// Each `test:` line, with what the simulated hardware does when they are called back to back.
+    pub(crate) fn recorded_tests(&self, max_cycles: Option<u64>) -> Result<Vec<(Expectation, verilog::Call)>> {
+        let lines: Vec<_> = self.expectations()?.into_iter().filter(|line| !line.bench).collect();
+        if lines.is_empty() {
+            let name = self.source().name();
+            return Err(Error::failed(format!("{name} has no `test:` line\nhelp: add a comment like `-- test: 6 => 8`")));
+        }
+        let mut module = Module::new(self.design()?);
+        let record = |line: Expectation| {
+            let limit = max_cycles.unwrap_or(Machine::Sim.limit_for(line.outcome));
+            let (_, call) = module.record(&line.call.args, limit, &mut self.foreign(&line.call));
+            (line, call)
+        };
+        Ok(lines.into_iter().map(record).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn faults_are_in_the_order_of_the_language() {
+        assert_eq!(format!("{:?}", Fault::ALL), format!("{:?}", goi_lang::Fault::ALL));
+    }
+}

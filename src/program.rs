@@ -1,0 +1,184 @@
+//! A checked program, and each later stage of it, made when it is first needed.
+
+use crate::board::Board;
+use crate::error::{Error, Result};
+use crate::options::{Options, Settings};
+use goi_hdl::Design;
+use goi_hdl::verilog::{self, Verilog};
+use goi_lang::front::{self, Call, Checked, Diagnostic, Expectation, Source};
+use goi_lang::{ExternId, Interface, Outcome};
+use goi_machines::Compiled;
+use goi_machines::net::Net;
+use goi_machines::sic::Network;
+use std::borrow::Cow;
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+/// A well-typed program, with the options that decide its machine.
+pub struct Program {
+    front: Arc<Front>,
+    settings: Settings,
+    compiled: OnceLock<Result<Compiled>>,
+    design: OnceLock<Result<Design>>,
+}
+
+struct Front {
+    source: Source,
+    checked: Checked,
+    stem: String,
+    files: Vec<PathBuf>,
+}
+
+impl fmt::Debug for Program {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Program").field("name", &self.source().name()).finish_non_exhaustive()
+    }
+}
+
+impl Program {
+    /// Reads and checks a file, or standard input for `-`.
+    pub fn open(path: impl AsRef<Path>, options: &Options) -> Result<Self> {
+        let (path, settings) = (path.as_ref(), options.settings()?);
+        Self::check(Source::read(path).map_err(Error::failed)?, path, settings)
+    }
+
+    /// Checks a text. `name` stands for its file in errors, and its stem names the module.
+    pub fn from_text(name: &str, text: &str, options: &Options) -> Result<Self> {
+        Self::check(Source::new(name, text), Path::new(name), options.settings()?)
+    }
+
+    pub(crate) fn check(source: Source, path: &Path, settings: Settings) -> Result<Self> {
+        let checked = front::check(&source, settings.width).map_err(|error| Error::in_source(&error, &source))?;
+        let front = Front { source, checked, stem: stem(path), files: source_files(path, &settings) };
+        Ok(Self { front: Arc::new(front), settings, compiled: OnceLock::new(), design: OnceLock::new() })
+    }
+
+    /// The name of the Verilog module.
+    pub fn top(&self) -> String {
+        self.settings.top_for(self.stem())
+    }
+
+    /// The same program as another machine of the same width.
+    pub(crate) fn with(&self, settings: Settings) -> Self {
+        Self { front: self.front.clone(), settings, compiled: OnceLock::new(), design: OnceLock::new() }
+    }
+
+    pub(crate) fn source(&self) -> &Source {
+        &self.front.source
+    }
+
+    pub(crate) fn checked(&self) -> &Checked {
+        &self.front.checked
+    }
+
+    pub(crate) fn interface(&self) -> &Interface {
+        &self.checked().program.interface
+    }
+
+    pub(crate) fn stem(&self) -> &str {
+        &self.front.stem
+    }
+
+    /// The files that nothing may overwrite.
+    pub(crate) fn sources(&self) -> &[PathBuf] {
+        &self.front.files
+    }
+
+    pub(crate) fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    pub(crate) fn board(&self) -> &Board {
+        &self.settings.board
+    }
+
+    /// The core term before any rewriting.
+    pub(crate) fn term(&self) -> Cow<'_, goi_lang::Program> {
+        let program = &self.checked().program;
+        if self.settings.lowering.single_node {
+            Cow::Owned(goi_machines::on_one_node(program))
+        } else {
+            Cow::Borrowed(program)
+        }
+    }
+
+    /// The net that mirrors the source.
+    pub(crate) fn plain_net(&self) -> Result<Net> {
+        Net::build(&self.term()).map_err(Error::failed)
+    }
+
+    /// Tree-token machines that are not combined: one for each component.
+    pub(crate) fn separate_machines(&self) -> Result<Network> {
+        goi_machines::tree::lower(&self.plain_net()?).map_err(Error::failed)
+    }
+
+    pub(crate) fn compiled(&self) -> Result<&Compiled> {
+        let compile = || goi_machines::compile(&self.checked().program, &self.settings.lowering).map_err(Error::failed);
+        self.compiled.get_or_init(compile).as_ref().map_err(Error::clone)
+    }
+
+    pub(crate) fn network(&self) -> Result<&Network> {
+        Ok(&self.compiled()?.network)
+    }
+
+    pub(crate) fn design(&self) -> Result<&Design> {
+        let design = || goi_hdl::design(self.network()?, &self.settings.hardware).map_err(Error::failed);
+        self.design.get_or_init(design).as_ref().map_err(Error::clone)
+    }
+
+    pub(crate) fn emitted(&self) -> Result<Verilog> {
+        Ok(verilog::emit(&self.design()?.netlist, &self.top(), Some(self.source())))
+    }
+
+    pub(crate) fn rejected(&self, diagnostic: &Diagnostic) -> Error {
+        Error::in_source(diagnostic, self.source())
+    }
+
+    /// Refuses a program whose `extern` has no model.
+    pub(crate) fn require_models(&self) -> Result<()> {
+        self.checked().require_models().map_err(|error| self.rejected(&error))
+    }
+
+    /// The call of `main` that these words spell, for a machine in software.
+    pub(crate) fn call(&self, words: &[String]) -> Result<Call> {
+        self.require_models()?;
+        front::arguments(self.checked(), words).map_err(Error::usage)
+    }
+
+    pub(crate) fn expectations(&self) -> Result<Vec<Expectation>> {
+        let found = front::expectations(self.source(), self.checked()).map_err(|error| self.rejected(&error))?;
+        if !found.is_empty() {
+            self.require_models()?;
+        }
+        Ok(found)
+    }
+
+    /// What stands in for the user's hardware during a call.
+    pub(crate) fn foreign(&self, call: &Call) -> impl FnMut(ExternId, &[u64]) -> Outcome + use<> {
+        goi_sim::terms::models_for(self.checked(), call)
+    }
+}
+
+impl Settings {
+    pub fn top_for(&self, stem: &str) -> String {
+        self.top.clone().unwrap_or_else(|| verilog::legal_name(stem))
+    }
+}
+
+fn is_standard_input(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+/// What a program's outputs are named after.
+pub(crate) fn stem(path: &Path) -> String {
+    match path.file_stem().map(|stem| stem.to_string_lossy()) {
+        Some(stem) if !is_standard_input(path) && stem.contains(|c| c != '.') => stem.into_owned(),
+        _ => "program".to_owned(),
+    }
+}
+
+pub(crate) fn source_files(path: &Path, settings: &Settings) -> Vec<PathBuf> {
+    let program = if is_standard_input(path) { Path::new("/dev/stdin") } else { path };
+    [&[program.to_owned()], &settings.board.files[..]].concat()
+}

@@ -30,6 +30,7 @@
 mod board;
 mod cli;
 mod console;
+mod early;
 mod error;
 mod files;
 mod interrupt;

@@ -1,10 +1,11 @@
 //! The choices that a user makes, and their checked form.
 
 use crate::board::{self, Board};
+use crate::early::Lowering;
 use crate::error::{Error, Result};
 use goi_hdl::verilog::legal_name;
 use goi_lang::Width;
-use goi_machines::{Arch, Hardware, Lowering};
+use goi_machines::{Arch, Hardware};
 
 /// More words than any device has bits.
 const LARGEST_STORE: u32 = 1 << 24;
@@ -100,7 +101,8 @@ impl Options {
 
     pub(crate) fn settings(&self) -> Result<Settings> {
         let width = self.width.map_or(Some(Width::default()), Width::new);
-        let width = width.ok_or_else(|| Error::usage(format!("--width must be from {} to {}", Width::MIN, Width::MAX)))?;
+        let width =
+            width.ok_or_else(|| Error::usage(format!("--width must be from {} to {}", Width::MIN, Width::MAX)))?;
         for (option, size) in [("--stack", self.stack), ("--heap", self.heap)] {
             if size.is_some_and(|size| !(1..=LARGEST_STORE).contains(&size)) {
                 return Err(Error::usage(format!("{option} must be from 1 to {LARGEST_STORE}")));

@@ -92,7 +92,9 @@ impl Program {
         let lines: Vec<_> = self.expectations()?.into_iter().filter(|line| !line.bench).collect();
         if lines.is_empty() {
             let name = self.source().name();
-            return Err(Error::failed(format!("{name} has no `test:` line\nhelp: add a comment like `-- test: 6 => 8`")));
+            return Err(Error::failed(format!(
+                "{name} has no `test:` line\nhelp: add a comment like `-- test: 6 => 8`"
+            )));
         }
         let mut module = Module::new(self.design()?);
         let record = |line: Expectation| {

@@ -1,13 +1,13 @@
 //! A checked program, and each later stage of it, made when it is first needed.
 
 use crate::board::Board;
+use crate::early::Compiled;
 use crate::error::{Error, Result};
 use crate::options::{Options, Settings};
 use goi_hdl::Design;
 use goi_hdl::verilog::{self, Verilog};
 use goi_lang::front::{self, Call, Checked, Diagnostic, Expectation, Source};
 use goi_lang::{ExternId, Interface, Outcome};
-use goi_machines::Compiled;
 use goi_machines::net::Net;
 use goi_machines::sic::Network;
 use std::borrow::Cow;
@@ -97,7 +97,7 @@ impl Program {
     pub(crate) fn term(&self) -> Cow<'_, goi_lang::Program> {
         let program = &self.checked().program;
         if self.settings.lowering.single_node {
-            Cow::Owned(goi_machines::on_one_node(program))
+            Cow::Owned(crate::early::on_one_node(program))
         } else {
             Cow::Borrowed(program)
         }
@@ -114,7 +114,7 @@ impl Program {
     }
 
     pub(crate) fn compiled(&self) -> Result<&Compiled> {
-        let compile = || goi_machines::compile(&self.checked().program, &self.settings.lowering).map_err(Error::failed);
+        let compile = || crate::early::compile(&self.checked().program, &self.settings.lowering).map_err(Error::failed);
         self.compiled.get_or_init(compile).as_ref().map_err(Error::clone)
     }
 
@@ -123,7 +123,7 @@ impl Program {
     }
 
     pub(crate) fn design(&self) -> Result<&Design> {
-        let design = || goi_hdl::design(self.network()?, &self.settings.hardware).map_err(Error::failed);
+        let design = || crate::early::design(self.network()?, &self.settings.hardware).map_err(Error::failed);
         self.design.get_or_init(design).as_ref().map_err(Error::clone)
     }
 

@@ -53,7 +53,11 @@ impl Build {
     pub fn run(self) -> Result<Exit> {
         let path = self.program.as_deref().expect("clap requires a program");
         let software = self.machine.target.as_deref().filter(|target| SOFTWARE_TARGETS.contains(target));
-        let options = if software.is_some() { Options { family: None, ..self.machine.options() } } else { self.machine.options() };
+        let options = if software.is_some() {
+            Options { family: None, ..self.machine.options() }
+        } else {
+            self.machine.options()
+        };
         let program = Program::open(path, &options)?;
         let folder = self.output.clone().unwrap_or_else(|| default_folder(program.stem()));
         let report = written(&[program.write_verilog(&folder)?]);

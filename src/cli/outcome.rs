@@ -115,7 +115,8 @@ impl Ending<'_> {
                 _ if fault.is_exhaustion() => ", many times over".to_owned(),
                 _ => format!(", {}", counted(times, "time")),
             };
-            text += &format!("\n  called from `{}` at {}:{line}:{column}{times}", self.function_at(span), source.name());
+            text +=
+                &format!("\n  called from `{}` at {}:{line}:{column}{times}", self.function_at(span), source.name());
         }
         let advice = advice(self.program, self.machine, fault, self.nodes);
         advice.map_or(text.clone(), |advice| format!("{text}\nhelp: {advice}"))

@@ -2,7 +2,7 @@
 
 use super::MachineArgs;
 use crate::error::{Error, Exit, Result};
-use crate::{Options, Program, Tokens, console, files};
+use crate::{Options, Program, console, files};
 use goi_machines::draw;
 use std::path::PathBuf;
 
@@ -70,8 +70,7 @@ impl Show {
         if self.stage != Stage::Sic {
             return Err(Error::usage("--separate needs --stage sic"));
         }
-        self.machine.lowering.with_tree_tokens("--separate")?;
-        Ok(self.machine.options().tokens(Tokens::Tree))
+        self.machine.lowering.with_tree_tokens("--separate")
     }
 
     fn text(&self, program: &Program, format: Format) -> Result<String> {

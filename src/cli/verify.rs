@@ -77,7 +77,10 @@ impl Verify {
             console::json(&object)?;
         }
         if !differences.is_empty() {
-            return Err(Error::failed(format!("{simulator} does not agree with `sim`:\n  {}", differences.join("\n  "))));
+            return Err(Error::failed(format!(
+                "{simulator} does not agree with `sim`:\n  {}",
+                differences.join("\n  ")
+            )));
         }
         for call in calls.iter().filter(|_| !self.json) {
             let (outcome, cycles) = (console::outcome_text(call.outcome, ground), counted(call.cycles, "cycle"));

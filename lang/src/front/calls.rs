@@ -49,9 +49,15 @@ pub fn expectations(source: &Source, checked: &Checked) -> Result<Vec<Expectatio
         let (Token::Comment, comment) = scanned? else { continue };
         let mut start = comment.start as usize;
         for line in text[comment.range()].split('\n') {
-            if let Some((bench, marker)) = marker(line) {
-                let marker = Span::from(start + marker.start..start + marker.end);
-                found.push(expectation(text, checked, bench, marker, start + without_closers(line).len())?);
+            if let Some((bench, word)) = marker(line) {
+                let end = start + word.end + without_closers(&line[word.end..]).len();
+                let expected =
+                    expectation(text, checked, bench, Span::from(start + word.start..start + word.end), end)?;
+                let remark = Span::from(expected.span.end as usize..end);
+                if marker(&text[remark.range()]).is_some() {
+                    return Err(malformed("shares its line with another", expected.span));
+                }
+                found.push(expected);
             }
             start += line.len() + 1;
         }
@@ -75,11 +81,18 @@ fn marker(line: &str) -> Option<(bool, std::ops::Range<usize>)> {
     })
 }
 
-fn without_closers(mut line: &str) -> &str {
-    while let Some(rest) = line.trim_end().strip_suffix("*)") {
-        line = rest.trim_end_matches('*');
+/// Drops the `*)` of each comment that was opened before this text.
+fn without_closers(mut text: &str) -> &str {
+    for _ in text.matches("(*").count()..text.matches("*)").count() {
+        text = text.trim_end().strip_suffix("*)").map_or(text, |rest| rest.trim_end_matches('*'));
     }
-    line
+    text
+}
+
+fn malformed(problem: &str, span: Span) -> Diagnostic {
+    Diagnostic::new(format!("this expectation {problem}"))
+        .label(span, "in this comment")
+        .help("write one `test: ARGUMENTS => OUTCOME` to a line, where the outcome is a value or the name of a fault")
 }
 
 fn expectation(
@@ -90,11 +103,6 @@ fn expectation(
     end: usize,
 ) -> Result<Expectation, Diagnostic> {
     let rest = Span::from(marker.end as usize..end);
-    let malformed = |problem: &str, span: Span| {
-        Diagnostic::new(format!("this expectation {problem}"))
-            .label(span, "in this comment")
-            .help("write `test: ARGUMENTS => OUTCOME`, where the outcome is a value or the name of a fault")
-    };
     let mut words: Vec<Span> = Vec::new();
     let mut arrow = None;
     let mut depth = 0_usize;
@@ -129,13 +137,17 @@ fn expected_outcome(text: &str, span: Span, checked: &Checked) -> Result<Outcome
     if let Some(fault) = Fault::from_name(word) {
         return Ok(Err(fault));
     }
+    if word.starts_with(char::is_alphabetic) && !matches!(word, "true" | "false") {
+        let faults = Fault::ALL.map(Fault::name);
+        let help = match closest(word, faults.into_iter().chain(["true", "false"])) {
+            Some(similar) => format!("did you mean `{similar}`?"),
+            None => format!("the faults are {}", faults.join(", ")),
+        };
+        let error = Diagnostic::new(format!("{} is neither a value nor a fault", quoted(word)));
+        return Err(error.label(span, "an outcome is needed here").help(help));
+    }
     let interface = &checked.program.interface;
-    let faults = Fault::ALL.map(Fault::name);
-    literal(text, span, interface.main.result, interface.width).map(Ok).map_err(|error| match closest(word, faults) {
-        Some(similar) => error.help(format!("did you mean `{similar}`?")),
-        None if word.starts_with(char::is_alphabetic) => error.help(format!("the faults are {}", faults.join(", "))),
-        None => error,
-    })
+    literal(text, span, interface.main.result, interface.width).map(Ok)
 }
 
 fn declaration(checked: &Checked, parameter: Parameter) -> String {

@@ -176,7 +176,7 @@ pub fn number(text: &str, span: Span, width: Width) -> Result<u64, Diagnostic> {
     let too_wide = || Diagnostic::new(format!("the literal {} does not fit {} bits", quoted(text), width.bits()));
     let largest = format!("the largest nat is {}", width.largest());
     match u64::from_str_radix(&digits.replace('_', ""), radix) {
-        Ok(value) if digits.starts_with('+') => Err(not_a_number(text, span).help(format!("write {value}"))),
+        _ if digits.contains('+') => Err(not_a_number(text, span)),
         Ok(value) if value <= width.largest() => Ok(value),
         Ok(value) => {
             Err(too_wide().label(span, largest).help(format!("pass `--width {}` or more", crate::bits_for(value))))
@@ -184,10 +184,12 @@ pub fn number(text: &str, span: Span, width: Width) -> Result<u64, Diagnostic> {
         Err(error) if *error.kind() == IntErrorKind::PosOverflow => {
             Err(too_wide().label(span, largest).help(format!("`--width` goes up to {} bits", Width::MAX)))
         }
-        Err(_) => Err(not_a_number(text, span).help("naturals are written like `12`, `1_000`, `0xFF` or `0b101`")),
+        Err(_) => Err(not_a_number(text, span)),
     }
 }
 
 fn not_a_number(text: &str, span: Span) -> Diagnostic {
-    Diagnostic::new(format!("{} is not a natural number", quoted(text))).label(span, "a number is needed here")
+    Diagnostic::new(format!("{} is not a natural number", quoted(text)))
+        .label(span, "a number is needed here")
+        .help("naturals are written like `12`, `1_000`, `0xFF` or `0b101`")
 }

@@ -78,7 +78,7 @@ impl Checker<'_> {
         };
         error = match reason {
             Reason::OtherBranch(first) => error.label(first, format!("the other branch is {wanted}")),
-            Reason::Annotation(declared) => error.label(declared, "because of this type"),
+            Reason::Annotation(declared) if !declared.contains(span) => error.label(declared, "because of this type"),
             Reason::Argument { head, ty, index } => {
                 let ty = self.typing.unifier.show(ty, unknowns);
                 error.label(self.syntax.span(head), format!("argument {} of this, which has type `{ty}`", index + 1))
@@ -124,6 +124,7 @@ impl Checker<'_> {
             _ if needed_arity > found_arity => {
                 return format!("pass a function of {}, written `fun x -> …`", counted(needed_arity, "argument"));
             }
+            (_, _, Reason::Annotation(_)) => "change the term, or the type that it is declared to have",
             _ => "only a name defined by `let` can have several types; annotate parameters to find the odd one out",
         };
         advice.to_string()

@@ -215,6 +215,10 @@ impl<'a> Parser<'a> {
             Token::Arrow | Token::FatArrow => error.help("a function is written `fun x -> body`"),
             Token::In => error.help("each `in` follows a `let name = value`"),
             Token::Then | Token::Else => error.help("a conditional is written `if condition then a else b`"),
+            _ if self.next > 0 && matches!(self.lexeme(self.next - 1).token, Token::Op(_)) => {
+                error.help("an operator needs a term on each side")
+            }
+            Token::Op(_) => error.help("an operator stands between two terms; as a function, write `fun a b -> a + b`"),
             _ => error,
         }
     }

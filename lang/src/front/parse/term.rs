@@ -143,7 +143,7 @@ impl<'a> Parser<'a> {
             self.syntax.binders[last].annotation = result.take();
         }
         if !self.starts_body(self.next) {
-            return Err(self.unexpected("`->` and the function's body"));
+            return Err(self.unexpected("`->` and the function's body").label(start, "for this function"));
         }
         self.advance();
         let mut body = self.term()?;

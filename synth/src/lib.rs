@@ -14,4 +14,4 @@ pub mod tree;
 
 pub use explain::explain;
 pub use options::*;
-pub use pipeline::{Compiled, Lowering, compile};
+pub use pipeline::{Compiled, Lowering, compile, on_one_node};

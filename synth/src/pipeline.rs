@@ -42,7 +42,8 @@ pub fn compile(program: &Program, lowering: &Lowering) -> Result<Compiled, TooLa
     Ok(Compiled { core, net, network, fired })
 }
 
-fn on_one_node(program: &Program) -> Program {
+/// The program with its locations ignored.
+pub fn on_one_node(program: &Program) -> Program {
     let mut program = program.clone();
     for id in program.terms.keys() {
         while let Kind::At(_, inner) = program.terms[id].kind {

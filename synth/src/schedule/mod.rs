@@ -25,7 +25,8 @@ mod segments;
 mod states;
 mod timing;
 
-pub use calls::CallGraph;
+pub(crate) use calls::CallGraph;
+pub(crate) use liveness::Liveness;
 pub use messages::beat_fields;
 pub use print::{diagram, listing};
 

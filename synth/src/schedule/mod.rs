@@ -26,7 +26,6 @@ mod states;
 mod timing;
 
 pub(crate) use calls::CallGraph;
-pub(crate) use liveness::Liveness;
 pub use messages::beat_fields;
 pub use print::{diagram, listing};
 

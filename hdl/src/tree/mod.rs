@@ -1,7 +1,6 @@
 //! Tree tokens in hardware. A node's circuit is a token unit, run by a state table made for the program, beside the
 //! operators that the program uses.
 
-mod stores;
 mod table;
 pub(crate) mod unit;
 mod words;

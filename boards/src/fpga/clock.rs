@@ -85,7 +85,7 @@ impl Clock {
     }
 
     /// The fastest clock that is no faster than `mhz`.
-    pub(super) fn at_most(board: &Board, mhz: f64) -> Option<Self> {
+    pub fn at_most(board: &Board, mhz: f64) -> Option<Self> {
         let slow_enough = Self::all(board).into_iter().filter(|clock| clock.mhz <= mhz);
         slow_enough.reduce(|best, clock| if clock.mhz > best.mhz + 1e-9 { clock } else { best })
     }

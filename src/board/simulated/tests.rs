@@ -36,7 +36,9 @@ fn stand_in(parameters: &[Ground], width: u32) -> Design {
     n.update(result, &[(start, sum)]);
     let faults: Vec<_> = (1..=4).map(|status| (n.is(result, ENDLESS + status), n.constant(status, 3))).collect();
     let status = n.one_of(&faults, 3);
-    for (name, signal) in [("in_ready", in_ready), ("out_valid", out_valid), ("out_result", result), ("out_status", status)] {
+    for (name, signal) in
+        [("in_ready", in_ready), ("out_valid", out_valid), ("out_result", result), ("out_status", status)]
+    {
         n.output(name, signal);
     }
     let parameters = parameters.iter().map(|&ground| (String::new(), ground)).collect();

@@ -4,7 +4,7 @@ mod models;
 mod pins;
 mod recover;
 
-pub use pins::ask_at_pins;
+pub use pins::call_at_pins;
 pub use recover::recover;
 
 use super::flow::product;

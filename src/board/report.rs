@@ -1,0 +1,103 @@
+//! What a build says of its result: `report.json`, a summary, or why it is too slow.
+
+use goi_boards::fpga::{Clock, Flow, Resource, Routed, hundredths};
+use goi_hdl::board::PROGRAM;
+use goi_hdl::verilog::Verilog;
+use goi_lang::front::Source;
+use serde_json::{Map, Value, json};
+use std::path::PathBuf;
+
+/// A longer line of source is cut.
+const LONGEST_QUOTE: usize = 100;
+
+pub(super) struct Report<'a> {
+    flow: &'a Flow<'a>,
+    routed: &'a Routed,
+    source: Option<&'a Source>,
+    /// The source lines that the critical path passes, in its order.
+    lines: Vec<usize>,
+    passes_program: bool,
+}
+
+impl<'a> Report<'a> {
+    pub fn new(flow: &'a Flow<'a>, routed: &'a Routed, module: &Verilog, source: Option<&'a Source>) -> Self {
+        let instance = format!("{PROGRAM}_instance.");
+        let names: Vec<&str> =
+            routed.timing.critical_path.iter().filter_map(|name| name.strip_prefix(&instance)).collect();
+        let mut lines = Vec::new();
+        for line in names.iter().filter_map(|name| Some(source?.position(module.span_of(name)?).0)) {
+            if !lines.contains(&line) {
+                lines.push(line);
+            }
+        }
+        Self { flow, routed, source, lines, passes_program: !names.is_empty() }
+    }
+
+    /// Rounded down, so that it is a clock which the design meets.
+    fn fmax_mhz(&self) -> f64 {
+        (self.routed.timing.fmax_mhz * 100.0).floor() / 100.0
+    }
+
+    fn quotes(&self) -> impl Iterator<Item = (&str, usize, String)> {
+        self.source.into_iter().flat_map(|source| {
+            let quote =
+                |line| source.line(line).trim().replace(char::is_control, " ").chars().take(LONGEST_QUOTE).collect();
+            self.lines.iter().map(move |&line| (source.name(), line, quote(line)))
+        })
+    }
+
+    pub fn json(&self, files: &[PathBuf]) -> Value {
+        let board = self.flow.target.board;
+        let mut report = json!({
+            "board": board.name,
+            "target": board.family().name(),
+            "device": board.chip.name,
+            "top": self.flow.target.top,
+            "clock_mhz": hundredths(self.routed.clock.mhz),
+            "fmax_mhz": self.fmax_mhz(),
+        });
+        let mut available = Map::new();
+        for resource in Resource::ALL {
+            let share = self.routed.usage.of(resource);
+            report[resource.key()] = share.used.into();
+            available.insert(resource.key().to_owned(), share.available.into());
+        }
+        report["available"] = available.into();
+        report["critical_path"] = self.quotes().map(|(_, line, text)| json!({ "line": line, "text": text })).collect();
+        report["seed"] = self.flow.seed.into();
+        report["tools"] = self.flow.tools.versions().into_iter().collect();
+        // Bare names keep the report the same wherever it is written.
+        report["files"] = files.iter().filter_map(|path| Some(path.file_name()?.to_string_lossy())).collect();
+        report
+    }
+
+    pub fn summary(&self) -> String {
+        let shares = Resource::ALL.map(|resource| (resource.plural(), self.routed.usage.of(resource)));
+        let rows = shares.iter().filter(|(_, share)| share.available > 0);
+        let rows: String =
+            rows.map(|(name, share)| format!("  {name:14}{} of {}\n", share.used, share.available)).collect();
+        let (board, clock) = (&self.flow.target.board.name, hundredths(self.routed.clock.mhz));
+        format!("{board} at {clock} MHz\n{rows}  {:14}{:.2} MHz\n{}", "Fmax", self.fmax_mhz(), self.critical_path())
+    }
+
+    fn critical_path(&self) -> String {
+        let quotes: String = self.quotes().map(|(name, line, text)| format!("\n  {name}:{line}: {text}")).collect();
+        match (quotes.is_empty(), self.passes_program) {
+            (false, _) => format!("the critical path passes{quotes}"),
+            (true, true) => "the critical path is in the machine's own logic, on no one line of the source".to_owned(),
+            (true, false) => "the critical path is in the serial wrapper".to_owned(),
+        }
+    }
+
+    pub fn missed_timing(&self) -> String {
+        let (clock, fmax) = (hundredths(self.routed.clock.mhz), self.fmax_mhz());
+        let slower = Clock::at_most(self.flow.target.board, fmax);
+        let slower = slower.map(|clock| format!("--clock {} or --clock max, or ", hundredths(clock.mhz)));
+        format!(
+            "the design reaches {fmax:.2} MHz, and so misses its clock of {clock} MHz\n{}\n\
+             help: try {}a smaller --width, or another --seed",
+            self.critical_path(),
+            slower.unwrap_or_default()
+        )
+    }
+}

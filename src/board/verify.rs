@@ -1,0 +1,80 @@
+//! `verify`'s levels: what is put in the outside simulator.
+
+use super::build::DEFAULT_SEED;
+use super::progress::Progress;
+use crate::Program;
+use crate::error::{Error, Result};
+use goi_boards::fpga::{Clock, Family, Flow, Target, netlists};
+use goi_boards::simulators::{self, Observed, Simulator};
+use goi_boards::tool::Tool;
+use goi_hdl::board::check_self_contained;
+use goi_hdl::verilog::Call;
+use goi_lang::Fault;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Level {
+    /// The Verilog that we write
+    #[default]
+    Rtl,
+    /// The cells that Yosys makes of it
+    Gates,
+    /// The logic in an iCE40 bitstream, at its serial pins; this compares outcomes but not cycles
+    Bitstream,
+}
+
+/// Makes `calls`, as `sim` recorded them, in an outside simulator.
+pub(crate) fn verify(
+    program: &Program,
+    level: Level,
+    calls: &[Call],
+    simulator: Option<Simulator>,
+    may_install: bool,
+) -> Result<Observed> {
+    let (top, module, progress) = (program.top(), program.verilog()?, Progress::default());
+    let target = Target { board: program.board(), design: program.design()?, top: &top, module: &module };
+    let run = |sources: &[&str]| simulators::run(sources, &top, program.interface(), calls, simulator);
+    match level {
+        Level::Rtl => run(&[&module]).map_err(Error::failed),
+        Level::Gates => {
+            // The Yosys of a build if there are tools for one, since that is the one to check.
+            let yosys = match progress.toolchain(target.board.family(), may_install) {
+                Ok(tools) => tools.yosys,
+                Err(error) if may_install => return Err(error),
+                Err(_) => Tool::YOSYS.find().map_err(Error::failed)?,
+            };
+            progress.begin("synthesising (yosys)");
+            let [cells, netlist] = netlists::gates(target, &yosys).map_err(Error::failed)?;
+            progress.begin("simulating the gates");
+            run(&[&cells, &netlist]).map_err(Error::failed)
+        }
+        Level::Bitstream => bitstream(target, calls, simulator, may_install, &progress),
+    }
+}
+
+fn bitstream(
+    target: Target<'_>,
+    calls: &[Call],
+    simulator: Option<Simulator>,
+    may_install: bool,
+    progress: &Progress,
+) -> Result<Observed> {
+    let board = target.board;
+    if board.family() != Family::Ice40 {
+        let family = board.family();
+        return Err(Error::usage(format!("only an ice40 bitstream can be read back: for {family}, use --level gates")));
+    }
+    check_self_contained(target.design).map_err(Error::failed)?;
+    let ending: Vec<Call> = calls.iter().filter(|call| call.outcome != Err(Fault::Timeout)).cloned().collect();
+    if ending.is_empty() {
+        return Err(Error::faulted("timeout: `sim` gives no answer, so there is none to look for at the serial pins"));
+    }
+    let tools = progress.toolchain(Family::Ice40, may_install)?;
+    Tool::ICEBOX_VLOG.find().map_err(Error::failed)?;
+    let flow = Flow { target, tools: &tools, seed: DEFAULT_SEED, announce: &|stage| progress.begin(stage) };
+    let routed = flow.route(Clock::direct(board)).map_err(Error::failed)?;
+    let bitstream = flow.pack(&routed).map_err(Error::failed)?;
+    progress.begin("turning the bitstream back into a netlist (icebox_vlog)");
+    let [cells, chip] = netlists::recover(board, &bitstream, &tools.yosys).map_err(Error::failed)?;
+    progress.begin("simulating it at its serial pins");
+    netlists::call_at_pins(board, &[&cells, &chip], &ending, simulator).map_err(Error::failed)
+}

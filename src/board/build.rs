@@ -58,7 +58,9 @@ pub(crate) fn build(program: &Program, args: &BuildArgs, folder: &Path, bitstrea
     let outputs = Outputs { folder, top: &top, sources: program.sources() };
     outputs.discard()?;
     if args.loadable {
-        let core = loadable::core(program.settings(), Some(program))?;
+        loadable::image(program)?;
+        console::note("the core starts with no program: send this one with `goi-synth load`");
+        let core = loadable::core(program.settings())?;
         return Job { board: program.board(), design: &core, source: None, outputs, args }.run(bitstream);
     }
     Job { board: program.board(), design: program.design()?, source: Some(program.source()), outputs, args }
@@ -75,7 +77,7 @@ pub(crate) fn build_loadable(
 ) -> Result<Value> {
     let outputs = Outputs { folder, top, sources: &settings.board.files };
     outputs.discard()?;
-    Job { board: &settings.board, design: &loadable::core(settings, None)?, source: None, outputs, args }.run(bitstream)
+    Job { board: &settings.board, design: &loadable::core(settings)?, source: None, outputs, args }.run(bitstream)
 }
 
 struct Job<'a> {

@@ -6,20 +6,29 @@ use crate::Program;
 use crate::error::{Error, Exit, Result};
 use crate::options::Settings;
 use goi_boards::fpga::Clock;
+use goi_boards::fpga::serial::image_line;
 use goi_hdl::Design;
 
 /// Offers a program's board on a pseudo-terminal, whose path it prints, until it is interrupted.
 pub(crate) fn serve(program: &Program) -> Result<Exit> {
-    offer(program.design()?, program.board())
+    connect(power_up(program.design()?, program.board())?)
 }
 
 /// The same for a loadable core, which may start with a program.
 pub(crate) fn serve_loadable(settings: &Settings, program: Option<&Program>) -> Result<Exit> {
-    offer(&loadable::core(settings, program)?, &settings.board)
+    let mut board = power_up(&loadable::core(settings)?, &settings.board)?;
+    if let Some(program) = program {
+        board.receive(image_line(&loadable::image(program)?).as_bytes());
+        while !board.is_idle() {
+            board.rest(1);
+        }
+        board.take_sent();
+    }
+    connect(board)
 }
 
-fn offer(design: &Design, board: &Board) -> Result<Exit> {
-    connect(SimulatedBoard::new(design, Clock::direct(board).bit_period()).map_err(Error::failed)?)
+fn power_up(design: &Design, board: &Board) -> Result<SimulatedBoard> {
+    SimulatedBoard::new(design, Clock::direct(board).bit_period()).map_err(Error::failed)
 }
 
 #[cfg(not(unix))]

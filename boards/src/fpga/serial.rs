@@ -59,6 +59,12 @@ pub(super) fn call_line(args: &[u64]) -> String {
     args.iter().map(u64::to_string).collect::<Vec<_>>().join(" ") + "\n"
 }
 
+/// The line that carries a code image.
+pub fn image_line(image: &[u8]) -> String {
+    let digits: String = image.iter().map(|byte| format!("{byte:02x}")).collect();
+    format!("{}{digits}\n", char::from(IMAGE_MARK))
+}
+
 pub struct Connection {
     port: Box<dyn SerialPort>,
     limit: Duration,
@@ -89,8 +95,7 @@ impl Connection {
 
     /// Sends a code image to a loadable core.
     pub fn load(&mut self, image: &[u8]) -> Result<Answer, SerialError> {
-        let digits: String = image.iter().map(|byte| format!("{byte:02x}")).collect();
-        self.ask(&format!("{}{digits}\n", char::from(IMAGE_MARK)))
+        self.ask(&image_line(image))
     }
 
     fn ask(&mut self, question: &str) -> Result<Answer, SerialError> {

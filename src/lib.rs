@@ -30,7 +30,6 @@
 mod board;
 mod cli;
 mod console;
-mod early;
 mod error;
 mod files;
 mod interrupt;

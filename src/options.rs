@@ -1,11 +1,10 @@
 //! The choices that a user makes, and their checked form.
 
 use crate::board::{self, Board};
-use crate::early::Lowering;
 use crate::error::{Error, Result};
 use goi_hdl::verilog::legal_name;
 use goi_lang::Width;
-use goi_machines::{Arch, Hardware};
+use goi_machines::{Arch, Hardware, Lowering};
 
 /// More words than any device has bits.
 const LARGEST_STORE: u32 = 1 << 24;

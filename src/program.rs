@@ -1,7 +1,6 @@
 //! A checked program, and each later stage of it, made when it is first needed.
 
 use crate::board::Board;
-use crate::early::Compiled;
 use crate::error::{Error, Result};
 use crate::options::{Options, Settings};
 use goi_hdl::Design;
@@ -10,6 +9,7 @@ use goi_lang::front::{self, Call, Checked, Diagnostic, Expectation, Source};
 use goi_lang::{ExternId, Interface, Outcome};
 use goi_machines::net::Net;
 use goi_machines::sic::Network;
+use goi_machines::{Compiled, Lowering};
 use std::borrow::Cow;
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -94,18 +94,18 @@ impl Program {
     }
 
     /// The core term before any rewriting.
-    pub(crate) fn term(&self) -> Cow<'_, goi_lang::Program> {
+    pub(crate) fn term(&self) -> Result<Cow<'_, goi_lang::Program>> {
         let program = &self.checked().program;
-        if self.settings.lowering.single_node {
-            Cow::Owned(crate::early::on_one_node(program))
-        } else {
-            Cow::Borrowed(program)
+        if !self.settings.lowering.single_node {
+            return Ok(Cow::Borrowed(program));
         }
+        let only_placing = Lowering { rewrite: false, single_node: true, ..Lowering::default() };
+        Ok(Cow::Owned(goi_machines::compile(program, &only_placing).map_err(Error::failed)?.core.program))
     }
 
     /// The net that mirrors the source.
     pub(crate) fn plain_net(&self) -> Result<Net> {
-        Net::build(&self.term()).map_err(Error::failed)
+        Net::build(&*self.term()?).map_err(Error::failed)
     }
 
     /// Tree-token machines that are not combined: one for each component.
@@ -114,7 +114,7 @@ impl Program {
     }
 
     pub(crate) fn compiled(&self) -> Result<&Compiled> {
-        let compile = || crate::early::compile(&self.checked().program, &self.settings.lowering).map_err(Error::failed);
+        let compile = || goi_machines::compile(&self.checked().program, &self.settings.lowering).map_err(Error::failed);
         self.compiled.get_or_init(compile).as_ref().map_err(Error::clone)
     }
 
@@ -123,7 +123,7 @@ impl Program {
     }
 
     pub(crate) fn design(&self) -> Result<&Design> {
-        let design = || crate::early::design(self.network()?, &self.settings.hardware).map_err(Error::failed);
+        let design = || goi_hdl::design(self.network()?, &self.settings.hardware).map_err(Error::failed);
         self.design.get_or_init(design).as_ref().map_err(Error::clone)
     }
 

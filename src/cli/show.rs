@@ -3,7 +3,7 @@
 use super::MachineArgs;
 use crate::error::{Error, Exit, Result};
 use crate::{Options, Program, console, files};
-use goi_machines::draw;
+use goi_machines::{Arch, Tokens, draw, schedule};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -82,7 +82,36 @@ impl Show {
             (Stage::Net, Format::Svg) => draw::net_svg(&program.compiled()?.net, source).map_err(Error::failed)?,
             (Stage::Sic, _) if self.separate => program.separate_machines()?.listing(source),
             (Stage::Sic, _) => program.network()?.listing(source),
-            (Stage::Schedule, _) => return Err(Error::failed("schedules cannot be shown yet")),
+            (Stage::Schedule, _) => schedule(program, format)?,
         })
     }
+}
+
+fn schedule(program: &Program, format: Format) -> Result<String> {
+    let (network, source, hardware) = (program.network()?, program.source(), &program.settings().hardware);
+    let is_scheduled = (hardware.arch, network.tokens) == (Arch::Circuit, Tokens::Frame);
+    match format {
+        Format::Text if is_scheduled => Ok(schedule::listing(network, &hardware.device, source)),
+        Format::Dot if is_scheduled => Ok(schedule::diagram(network, &hardware.device, source).dot()),
+        Format::Svg if is_scheduled => {
+            schedule::diagram(network, &hardware.device, source).svg().map_err(Error::failed)
+        }
+        Format::Text => places(program),
+        _ => {
+            Err(Error::usage("only a circuit with frame tokens has a state diagram; this machine follows its SIC code"))
+        }
+    }
+}
+
+/// Cores and tree-token circuits take their code an instruction at a time, so all there is to show is a list.
+fn places(program: &Program) -> Result<String> {
+    let mut text = String::new();
+    for node in &program.design()?.nodes {
+        text += &format!("node {}\n", node.name);
+        for (index, place) in node.places.iter().enumerate() {
+            let line = place.span.map(|span| format!("  -- line {}", program.source().position(span).0));
+            text += &format!("{index:>6}  {}{}\n", place.name, line.unwrap_or_default());
+        }
+    }
+    Ok(text)
 }

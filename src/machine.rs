@@ -48,14 +48,14 @@ impl Machine {
     }
 
     pub fn load(self, program: &Program) -> Result<Runner<'_>> {
-        let on_term = |machine: fn(&goi_lang::Program, &[u64], u64, Foreign) -> Run| -> Result<Runner<'_>> {
-            let term = program.term()?;
-            Ok(Box::new(move |args, limit, foreign| machine(&term, args, limit, foreign)))
+        let on_term = |machine: fn(&goi_lang::Program, &[u64], u64, Foreign) -> Run| -> Runner<'_> {
+            let term = program.term();
+            Box::new(move |args, limit, foreign| machine(&term, args, limit, foreign))
         };
         Ok(match self {
-            Self::Krivine => on_term(terms::krivine)?,
-            Self::Lazy => on_term(terms::lazy)?,
-            Self::KrivineNet => on_term(terms::krivine_net)?,
+            Self::Krivine => on_term(terms::krivine),
+            Self::Lazy => on_term(terms::lazy),
+            Self::KrivineNet => on_term(terms::krivine_net),
             Self::Net => {
                 let net = program.plain_net()?;
                 Box::new(move |args, limit, foreign| tokens::net(&net, args, limit, foreign))

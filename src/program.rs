@@ -9,7 +9,7 @@ use goi_lang::front::{self, Call, Checked, Diagnostic, Expectation, Source};
 use goi_lang::{ExternId, Interface, Outcome};
 use goi_machines::net::Net;
 use goi_machines::sic::Network;
-use goi_machines::{Compiled, Lowering};
+use goi_machines::{Compiled, on_one_node};
 use std::borrow::Cow;
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -94,18 +94,14 @@ impl Program {
     }
 
     /// The core term before any rewriting.
-    pub(crate) fn term(&self) -> Result<Cow<'_, goi_lang::Program>> {
+    pub(crate) fn term(&self) -> Cow<'_, goi_lang::Program> {
         let program = &self.checked().program;
-        if !self.settings.lowering.single_node {
-            return Ok(Cow::Borrowed(program));
-        }
-        let only_placing = Lowering { rewrite: false, single_node: true, ..Lowering::default() };
-        Ok(Cow::Owned(goi_machines::compile(program, &only_placing).map_err(Error::failed)?.core.program))
+        if self.settings.lowering.single_node { Cow::Owned(on_one_node(program)) } else { Cow::Borrowed(program) }
     }
 
     /// The net that mirrors the source.
     pub(crate) fn plain_net(&self) -> Result<Net> {
-        Net::build(&*self.term()?).map_err(Error::failed)
+        Net::build(&self.term()).map_err(Error::failed)
     }
 
     /// Tree-token machines that are not combined: one for each component.

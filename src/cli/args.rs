@@ -1,6 +1,6 @@
 //! The options that several commands share.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::{Architecture, Options, Program, Tokens};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueHint};
@@ -41,6 +41,12 @@ pub(super) struct CallArgs {
     /// The program, or `-` for standard input
     #[arg(value_name = "PROG", value_hint = ValueHint::FilePath)]
     pub program: PathBuf,
+    #[command(flatten)]
+    pub arguments: Arguments,
+}
+
+#[derive(Args)]
+pub(super) struct Arguments {
     /// One for each parameter of `main`: a number, `true`, `false`, or a function such as 'fun x -> x + 1'
     #[arg(value_name = "ARG", allow_negative_numbers = true)]
     pub words: Vec<String>,
@@ -49,7 +55,7 @@ pub(super) struct CallArgs {
 impl CallArgs {
     pub fn open(&self, options: &Options) -> Result<(Program, Call)> {
         let program = Program::open(&self.program, options)?;
-        let call = program.call(&self.words)?;
+        let call = program.call(&self.arguments.words)?;
         Ok((program, call))
     }
 }
@@ -84,7 +90,7 @@ impl LoweringArgs {
     /// The options for something that has tree tokens by its nature.
     pub fn with_tree_tokens(&self, what: &str) -> Result<Options> {
         if self.tokens == Some(Tokens::Frame) {
-            return Err(crate::Error::usage(format!("{what} has tree tokens, so it cannot take --tokens frame")));
+            return Err(Error::usage(format!("{what} has tree tokens, so it cannot take --tokens frame")));
         }
         Ok(self.options().tokens(Tokens::Tree))
     }
@@ -125,6 +131,14 @@ impl MachineArgs {
             top: self.top.clone(),
             ..self.lowering.options()
         }
+    }
+
+    /// The options for a core that takes its programs over the serial line.
+    pub fn loadable(&self) -> Result<Options> {
+        if self.arch == Some(Architecture::Circuit) {
+            return Err(Error::usage("--loadable makes a core, so it cannot go with --arch circuit"));
+        }
+        Ok(self.options().architecture(Architecture::Cores).single_node(true))
     }
 
     pub fn open(&self, path: &Path) -> Result<Program> {

@@ -1,15 +1,19 @@
 //! `goi-synth PROG --target …`.
 
 use super::MachineArgs;
+use crate::board::{self, BuildArgs};
 use crate::error::{Error, Exit, Result};
-use crate::program::stem;
+use crate::program::{source_files, stem};
 use crate::{Options, Program, console};
 use clap::builder::PossibleValuesParser;
 use goi_boards::fpga::Family;
+use goi_lang::front::Source;
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
 const SOFTWARE_TARGETS: [&str; 2] = ["c", "mpi"];
+/// What a loadable core with no program is named after.
+const CORE: &str = "core";
 
 #[derive(clap::Args)]
 #[command(mut_arg("target", |target| target
@@ -18,7 +22,7 @@ const SOFTWARE_TARGETS: [&str; 2] = ["c", "mpi"];
     .help_heading(None)))]
 pub(super) struct Build {
     /// The program, or `-` for standard input
-    #[arg(value_name = "PROG", required = true)]
+    #[arg(value_name = "PROG", required_unless_present = "loadable")]
     program: Option<PathBuf>,
     /// The folder to write into [default: build/<stem>]
     #[arg(short, long, value_name = "DIR")]
@@ -27,13 +31,15 @@ pub(super) struct Build {
     #[arg(long, value_name = "WHAT")]
     emit: Option<Emit>,
     /// Say what each recursive function became, and why; alone, it builds nothing
-    #[arg(long)]
+    #[arg(long, requires = "program")]
     explain: bool,
     /// Print the report as one JSON object
     #[arg(long)]
     json: bool,
     #[command(flatten)]
     machine: MachineArgs,
+    #[command(flatten)]
+    board: BuildArgs,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -55,63 +61,94 @@ pub(super) fn default_folder(stem: &str) -> PathBuf {
 enum Goal {
     Explanation,
     C { mpi: bool },
-    Hardware(Emit),
+    Testbench,
+    Board { bitstream: bool },
 }
 
 impl Build {
     pub fn run(self) -> Result<Exit> {
-        let (goal, options) = self.plan()?;
-        let path = self.program.as_deref().expect("clap requires a program");
-        let folder = self.output.clone().unwrap_or_else(|| default_folder(&stem(path)));
-        let program = Program::open(path, &options)?;
-        let explanation = self.explain.then(|| explain(&program)).transpose()?;
+        let goal = self.goal()?;
+        let mut options = if self.board.loadable { self.machine.loadable()? } else { self.machine.options() };
+        options.family.take_if(|_| matches!(goal, Goal::C { .. }));
+        let settings = options.settings()?;
+        let stem = self.program.as_deref().map_or(CORE.to_owned(), stem);
+        let (folder, top) = (self.output.clone().unwrap_or_else(|| default_folder(&stem)), settings.top_for(&stem));
+        let report = match (&self.program, goal) {
+            (None, Goal::Board { bitstream }) => board::build_loadable(&settings, &top, &self.board, &folder, bitstream)?,
+            (None, _) => return Err(Error::usage("name the program to build")),
+            (Some(path), _) => {
+                let source = Source::read(path).map_err(Error::failed)?;
+                if let Goal::Board { .. } = goal {
+                    // If the program is rejected, the bitstream of its last version must not pass for this one's.
+                    board::discard(&top, &folder, &source_files(path, &settings))?;
+                }
+                self.make(&Program::check(source, path, settings)?, goal, &folder)?
+            }
+        };
+        if self.json {
+            console::json(&report)?;
+        }
+        Ok(Exit::Done)
+    }
+
+    fn make(&self, program: &Program, goal: Goal, folder: &Path) -> Result<Value> {
+        let explanation = self.explain.then(|| explain(program)).transpose()?;
         if let Some(text) = explanation.as_ref().filter(|_| !self.json) {
             console::print(text)?;
         }
         let mut report = match goal {
             Goal::Explanation => json!({}),
             Goal::C { .. } => return Err(Error::failed("C cannot be emitted yet")),
-            Goal::Hardware(Emit::Testbench) => {
-                let testbench = program.testbench()?;
-                let name = format!("{}_tb.v", program.top());
-                written(&[program.write_verilog(&folder)?, program.write(&folder, &name, &testbench)?])
+            Goal::Testbench => {
+                let (name, testbench) = (format!("{}_tb.v", program.top()), program.testbench()?);
+                written(&[program.write_verilog(folder)?, program.write(folder, &name, &testbench)?])
             }
-            Goal::Hardware(_) => written(&[program.write_verilog(&folder)?]),
+            Goal::Board { bitstream } => board::build(program, &self.board, folder, bitstream)?,
         };
-        if self.json {
-            if let Some(text) = explanation {
-                report["explanation"] = text.into();
-            }
-            console::json(&report)?;
+        if let Some(text) = explanation {
+            report["explanation"] = text.into();
         }
-        Ok(Exit::Done)
+        Ok(report)
     }
 
-    fn plan(&self) -> Result<(Goal, Options)> {
-        let (machine, options) = (&self.machine, self.machine.options());
-        match machine.target.as_deref() {
-            Some(target) if SOFTWARE_TARGETS.contains(&target) => {
-                let for_hardware = [
-                    ("--emit", self.emit.is_some()),
-                    ("--arch", machine.arch.is_some()),
-                    ("--board", machine.board.is_some()),
-                    ("--top", machine.top.is_some()),
-                ];
-                if let Some((option, _)) = for_hardware.iter().find(|(_, is_given)| *is_given) {
-                    return Err(Error::usage(format!("{option} is for hardware, and --target {target} makes C")));
-                }
-                Ok((Goal::C { mpi: target == "mpi" }, Options { family: None, ..options }))
+    fn goal(&self) -> Result<Goal> {
+        let Self { machine, board, .. } = self;
+        let for_board = [
+            ("--clock", board.clock.is_some()),
+            ("--seed", board.seed.is_some()),
+            ("--flash", board.flash),
+            ("--loadable", board.loadable),
+        ];
+        let for_hardware = [
+            ("--emit", self.emit.is_some()),
+            ("--arch", machine.arch.is_some()),
+            ("--board", machine.board.is_some()),
+            ("--top", machine.top.is_some()),
+            ("--install-tools", board.install_tools),
+        ];
+        let given = |options: &[(&'static str, bool)]| options.iter().find(|option| option.1).map(|option| option.0);
+        let unless = |unwanted: Option<&str>, with: &str, goal| match unwanted {
+            Some(option) => Err(Error::usage(format!("{option} cannot go with {with}"))),
+            None => Ok(goal),
+        };
+        match (machine.target.as_deref(), self.emit) {
+            (Some(target), _) if SOFTWARE_TARGETS.contains(&target) => {
+                let with = format!("--target {target}, which makes no hardware");
+                unless(given(&for_hardware).or(given(&for_board)), &with, Goal::C { mpi: target == "mpi" })
             }
-            None if machine.board.is_none() && self.emit.is_none() => {
-                if !self.explain || self.output.is_some() {
-                    return Err(Error::usage(
-                        "say what to build: --target ice40, ecp5, gowin, c or mpi\n\
-                         help: to run the program instead, use `goi-synth sim PROG ARG...`",
-                    ));
-                }
-                Ok((Goal::Explanation, options))
+            (_, Some(Emit::Testbench)) => {
+                unless(given(&for_board), "--emit testbench, which involves no board", Goal::Testbench)
             }
-            _ => Ok((Goal::Hardware(self.emit.unwrap_or(Emit::Bitstream)), options)),
+            (None, None) if machine.board.is_none() => {
+                if self.explain && self.output.is_none() && given(&for_board).is_none() {
+                    return Ok(Goal::Explanation);
+                }
+                Err(Error::usage(
+                    "say what to build: --target ice40, ecp5, gowin, c or mpi\n\
+                     help: to run the program instead, use `goi-synth sim PROG ARG...`",
+                ))
+            }
+            (_, emit) => Ok(Goal::Board { bitstream: emit != Some(Emit::Verilog) }),
         }
     }
 }

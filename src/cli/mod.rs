@@ -14,7 +14,7 @@ mod verify;
 pub(crate) use args::MachineArgs;
 
 use crate::error::{Exit, Result};
-use crate::{console, interrupt};
+use crate::{board, console, interrupt};
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{CommandFactory, Parser, Subcommand};
 use std::panic;
@@ -70,6 +70,8 @@ enum Command {
     Show(show::Show),
     /// Write a web page in which the token moves through the net
     Trace(trace::Trace),
+    #[command(flatten)]
+    Board(board::Command),
     /// Print a script that completes this command in a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -85,6 +87,7 @@ impl Command {
             Self::Check(command) => command.run(),
             Self::Show(command) => command.run(),
             Self::Trace(command) => command.run(),
+            Self::Board(command) => command.run(),
             Self::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut CommandLine::command(), "goi-synth", &mut script);

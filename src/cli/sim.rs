@@ -1,9 +1,9 @@
 //! `goi-synth sim`.
 
 use super::MachineArgs;
-use super::args::{CallArgs, count, limit};
+use super::args::{Arguments, count, limit};
 use super::outcome::Ending;
-use crate::Program;
+use crate::{Program, board};
 use crate::console::{self, counted};
 use crate::error::{Error, Exit, Result};
 use crate::files::{self, Output};
@@ -20,8 +20,11 @@ const LONGEST_WAVEFORM: u64 = 10_000_000;
 
 #[derive(clap::Args)]
 pub(super) struct Sim {
+    /// The program, or `-` for standard input
+    #[arg(value_name = "PROG", required_unless_present = "loadable")]
+    program: Option<PathBuf>,
     #[command(flatten)]
-    call: CallArgs,
+    arguments: Arguments,
     /// End in `timeout` after this many cycles
     #[arg(long, value_name = "N", default_value_t = DEFAULT_CYCLES, value_parser = limit)]
     max_cycles: u64,
@@ -40,14 +43,32 @@ pub(super) struct Sim {
     /// Print one JSON object
     #[arg(long)]
     json: bool,
+    /// Offer the whole simulated board on a pseudo-terminal, and print its path
+    #[arg(long, conflicts_with_all = ["words", "max_cycles", "vcd", "profile", "json"])]
+    serial: bool,
+    /// With --serial: a core that takes its programs from `goi-synth load`
+    #[arg(long, requires = "serial")]
+    loadable: bool,
     #[command(flatten)]
     machine: MachineArgs,
 }
 
 impl Sim {
     pub fn run(self) -> Result<Exit> {
-        let window = self.window()?;
-        let (program, call) = self.call.open(&self.machine.options())?;
+        match &self.program {
+            Some(path) if !self.loadable && self.serial => board::serve(&self.machine.open(path)?),
+            Some(path) if !self.loadable => self.call(path),
+            path => {
+                let options = self.machine.loadable()?;
+                let program = path.as_ref().map(|path| Program::open(path, &options)).transpose()?;
+                board::serve_loadable(&options.settings()?, program.as_ref())
+            }
+        }
+    }
+
+    fn call(&self, path: &Path) -> Result<Exit> {
+        let (window, program) = (self.window()?, self.machine.open(path)?);
+        let call = program.call(&self.arguments.words)?;
         let design = program.design()?;
         let mut module = if self.profile { Module::profiling(design) } else { Module::new(design) };
         let report = match &self.vcd {

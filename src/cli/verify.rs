@@ -3,10 +3,11 @@
 use super::MachineArgs;
 use super::args::{CallArgs, choice, limit};
 use crate::Program;
+use crate::board::{self, Level};
 use crate::console::{self, counted};
 use crate::error::{Error, Exit, Result};
 use crate::machine::DEFAULT_CYCLES;
-use goi_boards::simulators::{self, Simulator};
+use goi_boards::simulators::Simulator;
 use goi_hdl::verilog::Call;
 use goi_lang::Fault;
 use goi_sim::cycle::Module;
@@ -22,12 +23,18 @@ const SIMULATORS: &[(&str, Simulator, &str)] = &[
 pub(super) struct Verify {
     #[command(flatten)]
     call: CallArgs,
+    /// What the outside simulator runs
+    #[arg(long, default_value = "rtl")]
+    level: Level,
     /// The outside simulator [default: the one that should be done sooner]
     #[arg(long, value_parser = choice(SIMULATORS))]
     simulator: Option<Simulator>,
     /// Give up on a call after this many cycles
     #[arg(long, value_name = "N", value_parser = limit)]
     max_cycles: Option<u64>,
+    /// Fetch missing FPGA tools into your cache, for the levels that need them
+    #[arg(long)]
+    install_tools: bool,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -39,19 +46,17 @@ impl Verify {
     pub fn run(self) -> Result<Exit> {
         let program = self.machine.open(&self.call.program)?;
         let calls = self.calls(&program)?;
-        let (verilog, top) = (program.verilog()?, program.top());
-        let observed = simulators::run(&[&verilog], &top, program.interface(), &calls, self.simulator);
-        let observed = observed.map_err(Error::failed)?;
+        let observed = board::verify(&program, self.level, &calls, self.simulator, self.install_tools)?;
         self.report(&program, &calls, observed.simulator, &observed.differences)
     }
 
     /// What `sim` does.
     fn calls(&self, program: &Program) -> Result<Vec<Call>> {
         let has_tests = || Ok(program.expectations()?.iter().any(|line| !line.bench));
-        if self.call.words.is_empty() && !program.checked().parameters.is_empty() && has_tests()? {
+        if self.call.arguments.words.is_empty() && !program.checked().parameters.is_empty() && has_tests()? {
             return Ok(program.recorded_tests(self.max_cycles)?.into_iter().map(|(_, call)| call).collect());
         }
-        let (call, limit) = (program.call(&self.call.words)?, self.max_cycles.unwrap_or(DEFAULT_CYCLES));
+        let (call, limit) = (program.call(&self.call.arguments.words)?, self.max_cycles.unwrap_or(DEFAULT_CYCLES));
         let (_, recorded) = Module::new(program.design()?).record(&call.args, limit, &mut program.foreign(&call));
         // Only a user who chose the limit wants to wait while a slower simulator reaches it too.
         if recorded.outcome == Err(Fault::Timeout) && recorded.cycles == DEFAULT_CYCLES && self.max_cycles.is_none() {
@@ -84,7 +89,8 @@ impl Verify {
         }
         for call in calls.iter().filter(|_| !self.json) {
             let (outcome, cycles) = (console::outcome_text(call.outcome, ground), counted(call.cycles, "cycle"));
-            console::print(format!("{simulator} agrees with `sim`: {outcome} in {cycles}"))?;
+            let cycles = if self.level == Level::Bitstream { "at the serial pins".to_owned() } else { format!("in {cycles}") };
+            console::print(format!("{simulator} agrees with `sim`: {outcome} {cycles}"))?;
         }
         // A fault that both meet is an outcome like any other, but a timeout leaves the outcome unchecked.
         Ok(if calls.iter().all(|call| call.outcome == Err(Fault::Timeout)) { Exit::Faulted } else { Exit::Done })

@@ -4,7 +4,7 @@ use super::MachineArgs;
 use crate::board::{self, BuildArgs};
 use crate::error::{Error, Exit, Result};
 use crate::program::{source_files, stem};
-use crate::{Options, Program, console};
+use crate::{Program, console};
 use clap::builder::PossibleValuesParser;
 use goi_boards::fpga::Family;
 use goi_lang::front::Source;
@@ -74,7 +74,9 @@ impl Build {
         let stem = self.program.as_deref().map_or(CORE.to_owned(), stem);
         let (folder, top) = (self.output.clone().unwrap_or_else(|| default_folder(&stem)), settings.top_for(&stem));
         let report = match (&self.program, goal) {
-            (None, Goal::Board { bitstream }) => board::build_loadable(&settings, &top, &self.board, &folder, bitstream)?,
+            (None, Goal::Board { bitstream }) => {
+                board::build_loadable(&settings, &top, &self.board, &folder, bitstream)?
+            }
             (None, _) => return Err(Error::usage("name the program to build")),
             (Some(path), _) => {
                 let source = Source::read(path).map_err(Error::failed)?;

@@ -3,11 +3,11 @@
 use super::MachineArgs;
 use super::args::{Arguments, count, limit};
 use super::outcome::Ending;
-use crate::{Program, board};
 use crate::console::{self, counted};
 use crate::error::{Error, Exit, Result};
 use crate::files::{self, Output};
 use crate::machine::{DEFAULT_CYCLES, Machine};
+use crate::{Program, board};
 use goi_lang::Fault;
 use goi_lang::front::Call;
 use goi_sim::cycle::{FunctionProfile, Module, NodeReport, Report, Waveform, Window};

@@ -89,7 +89,8 @@ impl Verify {
         }
         for call in calls.iter().filter(|_| !self.json) {
             let (outcome, cycles) = (console::outcome_text(call.outcome, ground), counted(call.cycles, "cycle"));
-            let cycles = if self.level == Level::Bitstream { "at the serial pins".to_owned() } else { format!("in {cycles}") };
+            let cycles =
+                if self.level == Level::Bitstream { "at the serial pins".to_owned() } else { format!("in {cycles}") };
             console::print(format!("{simulator} agrees with `sim`: {outcome} {cycles}"))?;
         }
         // A fault that both meet is an outcome like any other, but a timeout leaves the outcome unchecked.

@@ -1,0 +1,103 @@
+/* What every machine has: words, a stack, and the ways in which a run ends. */
+
+#include <inttypes.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+/* Holds a nat, a closure's label, or an index into the stack or the heap. */
+#if WIDTH <= 32
+typedef uint32_t word;
+#else
+typedef uint64_t word;
+#endif
+#define LARGEST ((word)(UINT64_MAX >> (64 - WIDTH)))
+
+/* A block at which code can be entered. It is the same number in every process. */
+typedef uint32_t place;
+
+enum status { OK, FAULT_OVERFLOW, FAULT_DIVIDE_BY_ZERO, FAULT_STACK_OVERFLOW, FAULT_HEAP_OVERFLOW, FAULT_TIMEOUT };
+
+struct parameter {
+    const char *name;
+    bool is_bool;
+};
+
+struct link {
+    int from, to;
+};
+
+/* Nodes that share a process share its stack, which is sound since one token serves them all. */
+static word *stack, *top, *stack_end;
+static uint64_t steps_left;
+static word inputs[INPUTS + 1];
+
+static _Noreturn void finish(enum status status, word result);
+/* Sends the token, or with frame tokens the first `count` words, and gives the place at which to go on. */
+static inline place send_on(int link, place to, size_t count);
+
+static inline void step(void) {
+    if (steps_left-- == 0) finish(FAULT_TIMEOUT, 0);
+}
+
+/* Makes room for more words on the stack, and gives the first of them. */
+static inline word *grow(size_t count) {
+    if ((size_t)(stack_end - top) < count) finish(FAULT_STACK_OVERFLOW, 0);
+    top += count;
+    return top - count;
+}
+
+/* Numbers travel with their lowest byte first. */
+static inline uint8_t *put_number(uint8_t *at, uint64_t number, size_t bytes) {
+    for (size_t i = 0; i < bytes; i++) at[i] = (uint8_t)(number >> 8 * i);
+    return at + bytes;
+}
+
+static inline uint64_t get_number(const uint8_t *at, size_t bytes) {
+    uint64_t number = 0;
+    for (size_t i = 0; i < bytes; i++) number |= (uint64_t)at[i] << 8 * i;
+    return number;
+}
+
+static inline word op_add(word a, word b) {
+    if (b > LARGEST - a) finish(FAULT_OVERFLOW, 0);
+    return a + b;
+}
+
+static inline word op_mul(word a, word b) {
+#if WIDTH <= 32
+    if ((uint64_t)a * b > LARGEST) finish(FAULT_OVERFLOW, 0);
+#else
+    if (a != 0 && b > LARGEST / a) finish(FAULT_OVERFLOW, 0);
+#endif
+    return a * b;
+}
+
+static inline word divisor(word b) {
+    if (b == 0) finish(FAULT_DIVIDE_BY_ZERO, 0);
+    return b;
+}
+
+static inline word op_div(word a, word b) { return a / divisor(b); }
+static inline word op_rem(word a, word b) { return a % divisor(b); }
+static inline word op_sub(word a, word b) { return a > b ? a - b : 0; }
+static inline word op_wrapadd(word a, word b) { return (a + b) & LARGEST; }
+static inline word op_wrapsub(word a, word b) { return (a - b) & LARGEST; }
+static inline word op_wrapmul(word a, word b) { return (a * b) & LARGEST; }
+static inline word op_and(word a, word b) { return a & b; }
+static inline word op_or(word a, word b) { return a | b; }
+static inline word op_xor(word a, word b) { return a ^ b; }
+static inline word op_shl(word a, word b) { return b < WIDTH ? (a << b) & LARGEST : 0; }
+static inline word op_shr(word a, word b) { return b < WIDTH ? a >> b : 0; }
+static inline word op_eq(word a, word b) { return a == b; }
+static inline word op_ne(word a, word b) { return a != b; }
+static inline word op_lt(word a, word b) { return a < b; }
+static inline word op_le(word a, word b) { return a <= b; }
+static inline word op_gt(word a, word b) { return a > b; }
+static inline word op_ge(word a, word b) { return a >= b; }
+
+/* Only so many bits of a foreign function's answer count, as on a port. */
+static inline word as_nat(uint64_t answer) { return (word)(answer & LARGEST); }
+static inline word as_bool(uint64_t answer) { return answer != 0; }

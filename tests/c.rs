@@ -1,0 +1,235 @@
+//! The C that the compiler emits, built with the host's compiler and with MPICH, and run on this host.
+
+pub mod common;
+
+use common::{Folder, Ran, programs_in, repository};
+use goi_lang::front::{self, Checked, Source};
+use goi_lang::{Op, Outcome, Width};
+use goi_machines::sic::Network;
+use goi_machines::{Lowering, Tokens, c};
+use goi_sim::terms::{lazy, models};
+
+const FRAME: Lowering = Lowering { tokens: Tokens::Frame, rewrite: true, single_node: false };
+/// Keeps the closures and the thunks that rewriting would remove.
+const PLAIN: Lowering = Lowering { rewrite: false, ..FRAME };
+const TREE: Lowering = Lowering { tokens: Tokens::Tree, ..FRAME };
+
+const STRICT: &str = "-std=c11 -Wall -Wextra -Wpedantic -Werror";
+const QUICK: &str = "cc -O0";
+const CHECKED: &str = "cc -O0 -fsanitize=undefined -fsanitize-undefined-trap-on-error";
+const OPTIMISED: &str = "cc -O2";
+const MPI: &str = "mpicc -O2";
+const STEPS: u64 = 100_000_000;
+
+struct Built {
+    folder: Folder,
+    source: Source,
+    checked: Checked,
+    network: Network,
+}
+
+impl Built {
+    fn emit(source: Source, bits: u32, lowering: Lowering, mpi: bool) -> Self {
+        let checked = front::check(&source, Width::new(bits).unwrap()).unwrap();
+        let network = goi_machines::compile(&checked.program, &lowering).unwrap().network;
+        let folder = Folder::with(&[]);
+        for (name, text) in c::emit(&network, &source, &c::Options { mpi, ..c::Options::default() }) {
+            folder.write(name, text);
+        }
+        Self { folder, source, checked, network }
+    }
+
+    fn compile(self, compiler: &str) -> Self {
+        self.folder.shell(&format!("{compiler} {STRICT} *.c -o prog")).succeeds();
+        self
+    }
+
+    fn new(source: Source, bits: u32, lowering: Lowering, compiler: &str) -> Self {
+        Self::emit(source, bits, lowering, compiler == MPI).compile(compiler)
+    }
+
+    fn run(&self, words: &str) -> Ran {
+        self.folder.shell(&format!("./prog {words}"))
+    }
+
+    fn run_on(&self, ranks: usize, words: &str) -> Ran {
+        self.folder.shell(&format!("mpiexec -n {ranks} ./prog {words}"))
+    }
+
+    #[track_caller]
+    fn gives(&self, args: &[u64], outcome: Outcome) {
+        let ran = self.run(&args.iter().map(u64::to_string).collect::<Vec<_>>().join(" "));
+        match outcome {
+            Ok(value) => ran.succeeds().prints(&(self.network.interface.main.result.show(value) + "\n")),
+            Err(fault) => ran.exits(3).prints("").says(fault.name()),
+        };
+    }
+
+    fn meets_its_expectations(&self, with_benches: bool) {
+        let expectations = front::expectations(&self.source, &self.checked).unwrap();
+        for expected in expectations.iter().filter(|expected| with_benches || !expected.bench) {
+            self.gives(&expected.call.args, expected.outcome);
+        }
+    }
+
+    #[track_caller]
+    fn agrees_with_the_lazy_machine(&self, args: &[u64]) {
+        self.gives(args, lazy(&self.checked.program, args, STEPS, &mut models(&self.checked)).outcome);
+    }
+}
+
+fn text(text: &str) -> Source {
+    Source::new("test.pcf", text)
+}
+
+fn file(path: &str) -> Source {
+    Source::read(&repository(path)).unwrap()
+}
+
+#[test]
+fn programs_give_their_stated_outcomes() {
+    let paths = programs_in("examples").into_iter().chain(programs_in("tests/programs/semantics"));
+    for source in paths.map(|path| Source::read(&path).unwrap()) {
+        if front::check(&source, Width::default()).unwrap().models.is_empty() {
+            for lowering in [FRAME, PLAIN, TREE] {
+                Built::new(source.clone(), 32, lowering, QUICK).meets_its_expectations(lowering == FRAME);
+            }
+        }
+    }
+}
+
+#[test]
+fn optimising_compilers_find_nothing_to_warn_of() {
+    Built::new(file("examples/closures.pcf"), 32, FRAME, OPTIMISED).meets_its_expectations(true);
+    Built::new(file("tests/programs/semantics/closed.pcf"), 64, TREE, OPTIMISED).meets_its_expectations(true);
+}
+
+#[test]
+fn every_operator_is_right_at_any_width() {
+    for (bits, lowering) in [(2, FRAME), (8, TREE), (32, FRAME), (33, TREE), (64, FRAME)] {
+        // A narrow word cannot number the operators, so five bools pick one.
+        let mut choices: Vec<_> = Op::ALL
+            .iter()
+            .map(|op| match op.symbol() {
+                symbol if op.is_comparison() => format!("(if a {symbol} b then 1 else 0)"),
+                symbol => format!("(a {symbol} b)"),
+            })
+            .collect();
+        for bit in 0..5 {
+            let pick = |pair: &[String]| format!("(if s{bit} then {} else {})", pair[pair.len() - 1], pair[0]);
+            choices = choices.chunks(2).map(pick).collect();
+        }
+        let built = Built::new(text(&format!("fun s0 s1 s2 s3 s4 a b -> {}", choices[0])), bits, lowering, CHECKED);
+        let (width, top) = (Width::new(bits).unwrap(), 1 << (bits - 1));
+        for (index, op) in Op::ALL.into_iter().enumerate() {
+            for (a, b) in [(width.largest(), 1), (top, top), (top - 1, 2), (3, 0), (1, bits.into())] {
+                let args: Vec<_> = (0..5).map(|bit| index as u64 >> bit & 1).chain([a, b]).collect();
+                built.gives(&args, op.apply(width, a, b));
+            }
+        }
+    }
+}
+
+#[test]
+fn a_program_may_span_many_c_functions() {
+    let step = |i: usize| format!("and f{i} k n = ifz n then k else f{} k (n - 1) ^ (n * {i} + k)\n", (i + 1) % 150);
+    let program = format!("let rec main k n = f0 k n\n{}", (0..150).map(step).collect::<String>());
+    for lowering in [FRAME, PLAIN] {
+        let built = Built::new(text(&program), 32, lowering, QUICK);
+        assert!(built.folder.read("program.c").contains("part_1("));
+        built.agrees_with_the_lazy_machine(&[7, 400]);
+    }
+}
+
+#[test]
+fn records_may_outnumber_the_values_of_a_narrow_word() {
+    let program = "let rec down a b k = ifz a then k 0 else ifz b then down (a - 1) 255 k else down a (b - 1) (fun x -> k (x +% b))
+        let main n = down n 255 (fun x -> x)";
+    Built::new(text(program), 8, FRAME, CHECKED).agrees_with_the_lazy_machine(&[201]);
+}
+
+#[test]
+fn stores_and_steps_are_bounded() {
+    let deep = text("let rec deep n = ifz n then 0 else deep (n - 1) ^ n");
+    let frames = Built::new(deep.clone(), 32, FRAME, CHECKED);
+    frames.run("1000000").succeeds().prints("1000000\n");
+    frames.run("--stack 100 1000").exits(3).says("stack-overflow").says("--stack");
+    frames.run("--max-steps 100 1000").exits(3).says("timeout");
+    let trees = Built::new(deep, 32, TREE, CHECKED);
+    trees.run("--heap 20 10").exits(3).says("heap-overflow");
+    // Thousands of cells are made in this run, so they must be freed too.
+    trees.run("--heap 300 10").succeeds().prints("11\n");
+    Built::new(text(r"fix (\x. x)"), 32, FRAME, QUICK).run("--max-steps 1000").exits(3).says("timeout");
+}
+
+#[test]
+fn bad_command_lines_are_refused() {
+    let built = Built::new(text("let main n flag = if flag then n else 0"), 8, FRAME, CHECKED);
+    built.run("0xF_f true").succeeds().prints("255\n");
+    built.run("0b101 1").succeeds().prints("5\n");
+    built.run("--help").succeeds().shows("<n: nat> <flag: bool>");
+    for number in ["256", "-1", "1x", "0x", "''", "0b2", "99999999999999999999999"] {
+        built.run(&format!("{number} true")).exits(2).prints("").says("n must be a number from 0 to 255");
+    }
+    built.run("1 2").exits(2).says("flag must be true or false");
+    built.run("1").exits(2).says("takes 2 arguments, and is given 1");
+    built.run("1 1 1").exits(2).says("is given 3");
+    built.run("1 1 --stack").exits(2).says("--stack takes a number");
+    built.run("1 1 --fast").exits(2).says("no option '--fast'");
+    built.run("1 1 > /dev/full").exits(1).says("cannot write");
+}
+
+#[test]
+fn externs_are_functions_that_the_user_links_in() {
+    let program = "extern seed : nat let main mix n = if mix (n > 1) n seed then seed else n";
+    for lowering in [FRAME, TREE] {
+        let built = Built::emit(text(program), 8, lowering, false);
+        let functions = "#include \"externs.h\"
+            uint64_t extern_seed(void) { return 0x107; }
+            uint64_t extern_mix(uint64_t on, uint64_t a, uint64_t b) { return on && a > b ? 4 : 0; }";
+        built.folder.write("mine.c", format!("{functions}\n"));
+        let built = built.compile(CHECKED);
+        built.gives(&[9], Ok(7));
+        built.gives(&[5], Ok(5));
+    }
+}
+
+#[test]
+fn source_text_stays_text() {
+    let program = "let rec int while' é = -- */ #error /* ??/ \u{202e} \\
+        ifz while' then é else (int (while' - 1) é + 1) @ größe // \" */ \\";
+    for lowering in [PLAIN, TREE] {
+        let built = Built::new(Source::new("2-x */ module.pcf", program), 32, lowering, QUICK);
+        built.run("2 3 --stats").succeeds().prints("5\n").says("größe");
+        assert!(built.folder.read("program.c").contains("#error"));
+    }
+}
+
+#[test]
+fn ranks_send_the_messages_that_the_interpreter_counts() {
+    for lowering in [FRAME, TREE] {
+        let built = Built::new(file("tests/programs/semantics/located.pcf"), 32, lowering, MPI);
+        let traffic = goi_sim::tokens::sic(&built.network, &[2], STEPS, &mut models(&built.checked)).traffic;
+        assert!(traffic.len() >= 4);
+        traffic.iter().fold(built.run_on(3, "2 --stats").succeeds().prints("9\n"), |ran, link| {
+            let sizes = if lowering == TREE {
+                format!(" {} bytes, largest {}\n", link.bytes, link.largest)
+            } else {
+                String::new()
+            };
+            ran.says(&format!("link {} -> {}: {} messages,{sizes}", link.from, link.to, link.messages))
+        });
+        built.run_on(2, "2").succeeds().prints("9\n").says("3 nodes share 2 ranks");
+    }
+}
+
+#[test]
+fn every_rank_stops_however_a_run_ends() {
+    let program = "let rec ping @ A n d = ifz n then 12 / d else pong (n - 1) d + 1 and pong @ B n d = ping n d + 1
+        let main n d = ping n d";
+    let built = Built::new(text(program), 32, FRAME, MPI);
+    built.run_on(4, "20 4").succeeds().prints("43\n");
+    built.run_on(3, "20 0 --stats").exits(3).prints("").says("divide-by-zero");
+    built.run_on(3, "1000 1 --stack 50").exits(3).says("stack-overflow");
+    assert_eq!(built.run_on(3, "20").exits(2).stderr.matches("usage").count(), 1);
+}

@@ -132,7 +132,11 @@ fn every_operator_is_right_at_any_width() {
 
 #[test]
 fn a_program_may_span_many_c_functions() {
-    let step = |i: usize| format!("and f{i} k n = ifz n then k else f{} k (n - 1) ^ (n * {i} + k)\n", (i + 1) % 150);
+    // Each is called from two places, so none is inlined.
+    let step = |i: usize| {
+        let (next, far) = ((i + 1) % 150, (i + 75) % 150);
+        format!("and f{i} k n = ifz n then k else f{next} k (n - 1) ^ (n * {i} + k) ^ f{far} k (n >> 6)\n")
+    };
     let program = format!("let rec main k n = f0 k n\n{}", (0..150).map(step).collect::<String>());
     for lowering in [FRAME, PLAIN] {
         let built = Built::new(text(&program), 32, lowering, QUICK);

@@ -15,7 +15,7 @@ pub(crate) use args::MachineArgs;
 
 use crate::error::{Exit, Result};
 use crate::{board, console, interrupt};
-use clap::error::{ContextKind, ContextValue, ErrorKind};
+use clap::error::{ContextKind, ErrorKind};
 use clap::{CommandFactory, Parser, Subcommand};
 use std::panic;
 use std::path::Path;
@@ -99,7 +99,7 @@ impl Command {
 
 /// The whole `goi-synth` command, on this process's arguments. It takes over Ctrl-C and the panic hook.
 pub fn command_line() -> ExitCode {
-    let line = CommandLine::try_parse().unwrap_or_else(|error| with_tip(error).exit());
+    let line = CommandLine::try_parse().unwrap_or_else(|error| clarified(error).exit());
     console::open(line.quiet);
     interrupt::handle();
     if std::env::var_os("RUST_BACKTRACE").is_none_or(|value| value == "0") {
@@ -123,22 +123,23 @@ fn internal_error(panic: &panic::PanicHookInfo<'_>) -> String {
     format!("internal error: {cause}{place}\nhelp: this is a bug in goi-synth; please report it with your program")
 }
 
-/// Any first word may be a program, so clap cannot tell a mistaken command from a stray argument.
-fn with_tip(mut error: clap::Error) -> clap::Error {
+/// Any first word may be a program, so clap takes a word after it for a command, and words its error badly.
+fn clarified(error: clap::Error) -> clap::Error {
     let words: Vec<String> = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
-    let is_stray = matches!(error.kind(), ErrorKind::UnknownArgument | ErrorKind::ArgumentConflict);
-    let Some(first) = words.first().filter(|first| is_stray && !Command::has_subcommand(first)) else { return error };
-    let tip = if let Some(command) = words.iter().find(|word| Command::has_subcommand(word)) {
-        format!("the command comes first: `goi-synth {command} PROG ...`")
-    } else if !first.starts_with('-') && !first.contains('.') && !Path::new(first).exists() {
-        return Command::augment_subcommands(clap::Command::new("goi-synth")).try_get_matches().err().unwrap_or(error);
-    } else if error.get(ContextKind::InvalidArg).is_some_and(|stray| stray.to_string().parse::<u64>().is_ok()) {
-        "to run a program on arguments, use `goi-synth sim PROG ARG...`".to_owned()
+    let stray = error.get(ContextKind::InvalidSubcommand).filter(|_| error.kind() == ErrorKind::ArgumentConflict);
+    let (Some(stray), Some(first)) = (stray, words.first()) else { return error };
+    let message = if let Some(command) = words.iter().find(|word| Command::has_subcommand(word)) {
+        format!("the command comes before its options: `goi-synth {command} PROG ...`")
+    } else if first.starts_with('-') || first.contains('.') || Path::new(first).exists() {
+        format!(
+            "a build takes one program and no argument, but `{stray}` follows it\n\
+             help: to run the program, use `goi-synth sim PROG ARG...`"
+        )
     } else {
-        return error;
+        let commands = Command::augment_subcommands(clap::Command::new("goi-synth").bin_name("goi-synth"));
+        return commands.try_get_matches().err().unwrap_or(error);
     };
-    error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
-    error
+    CommandLine::command().error(ErrorKind::UnknownArgument, message)
 }
 
 #[cfg(test)]

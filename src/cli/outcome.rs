@@ -106,7 +106,7 @@ impl Ending<'_> {
         let (calls, omitted) = shortened(site.map_or(&[], |site| &site.calls));
         for (index, (span, times)) in calls.into_iter().enumerate() {
             if index == CALLS_SHOWN && omitted > 0 {
-                text += &format!("\n  ... {} more", counted(omitted, "call"));
+                text += &format!("\n  ... {}", counted(omitted, "more call"));
             }
             let (line, column) = source.position(span);
             // The chain behind a full store is that of the program's deepest point, which this run never reached.
@@ -118,8 +118,8 @@ impl Ending<'_> {
             text +=
                 &format!("\n  called from `{}` at {}:{line}:{column}{times}", self.function_at(span), source.name());
         }
-        let advice = advice(self.program, self.machine, fault, self.nodes);
-        advice.map_or(text.clone(), |advice| format!("{text}\nhelp: {advice}"))
+        text.extend(advice(self.program, self.machine, fault, self.nodes).map(|advice| format!("\nhelp: {advice}")));
+        text
     }
 }
 
@@ -130,7 +130,7 @@ fn unit(machine: Machine) -> &'static str {
 /// Each call with how often it repeats, but for the middle of a long chain, whose calls are only counted.
 fn shortened(calls: &[Span]) -> (Vec<(Span, u64)>, u64) {
     let mut runs: Vec<_> = calls.chunk_by(|a, b| a == b).map(|run| (run[0], run.len() as u64)).collect();
-    let middle = CALLS_SHOWN.min(runs.len())..runs.len().saturating_sub(CALLS_SHOWN).max(CALLS_SHOWN.min(runs.len()));
+    let middle = if runs.len() > 2 * CALLS_SHOWN { CALLS_SHOWN..runs.len() - CALLS_SHOWN } else { 0..0 };
     let omitted = runs.drain(middle).map(|(_, times)| times).sum();
     (runs, omitted)
 }
@@ -139,7 +139,7 @@ pub(super) fn advice(program: &Program, machine: Machine, fault: Fault, nodes: &
     let larger = |option: &str| {
         let stores = nodes.iter().flat_map(|node| &node.stores).filter(|store| store.fault == fault);
         let size = stores.map(|store| store.capacity).max();
-        let now = size.map(|size| format!(" than {size}, such as `{option} {}`", 4 * u64::from(size)));
+        let now = size.map(|size| format!(": it is {size} now, so try `{option} {}`", 4 * u64::from(size)));
         format!("unless the recursion is endless, give a larger {option}{}", now.unwrap_or_default())
     };
     Some(match fault {

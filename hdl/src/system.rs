@@ -168,7 +168,7 @@ pub fn design(network: &Network, hardware: &Hardware) -> Result<Design, DesignEr
     match (hardware.arch, network.tokens) {
         (Arch::Circuit, Tokens::Frame) => crate::circuit::design(network, hardware),
         (Arch::Circuit, Tokens::Tree) => crate::tree::design(network, hardware),
-        (Arch::Cores, _) => Err(DesignError("soft cores are not built yet".to_owned())),
+        (Arch::Cores, _) => crate::cores::design(network, hardware),
     }
 }
 

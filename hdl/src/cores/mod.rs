@@ -1,1 +1,48 @@
-//! The SIC soft core.
+//! Soft cores: each node's machine is assembled, and runs on a pipelined processor that has only the units it needs.
+
+mod assemble;
+mod image;
+mod isa;
+mod listing;
+mod loader;
+mod probes;
+mod processor;
+mod shape;
+
+pub use image::image;
+pub use listing::listing;
+pub use loader::loadable;
+
+use crate::netlist::Netlist;
+use crate::system::{self, Architecture, Design, DesignError, Engine, Socket};
+use assemble::{Code, assemble};
+use goi_machines::Hardware;
+use goi_machines::sic::{Link, Network};
+use processor::Processor;
+use shape::{Needs, Shape};
+
+pub fn design(network: &Network, hardware: &Hardware) -> Result<Design, DesignError> {
+    let codes = assemble(network, u64::BITS);
+    let needs = codes.iter().map(Needs::of).collect();
+    let shapes = shape::choose(needs, network.interface.width, hardware);
+    system::assemble(network, hardware, &Cores { network, codes, shapes })
+}
+
+struct Cores<'a> {
+    network: &'a Network,
+    codes: Vec<Code>,
+    shapes: Vec<Shape>,
+}
+
+impl Architecture for Cores<'_> {
+    fn beat(&self, link: &Link) -> Vec<u32> {
+        self.shapes[link.to].beat(self.network.machines[link.to].ports.len())
+    }
+
+    fn engine(&self, n: &mut Netlist, socket: &Socket<'_>) -> Result<Engine, DesignError> {
+        let (code, shape) = (&self.codes[socket.machine], &self.shapes[socket.machine]);
+        let processor = Processor::build(n, socket, &self.network.interface, shape);
+        n.memories[processor.code].contents = code.instructions().map(|line| line.fields().into()).collect();
+        Ok(probes::engine(n, socket, self.network, &code.lines, processor))
+    }
+}

@@ -26,6 +26,7 @@ mod states;
 mod timing;
 
 pub(crate) use calls::CallGraph;
+pub use liveness::Liveness;
 pub use messages::beat_fields;
 pub use print::{diagram, listing};
 

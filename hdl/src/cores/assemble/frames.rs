@@ -1,0 +1,386 @@
+//! Code for frame tokens. Each register gets a slot of its procedure's frame, in one pass over the blocks.
+//!
+//! A frame is the way back in slot 0, the parameters, room for the records, and other values. A callee's frame begins
+//! right above what its caller still needs, so a call saves nothing, and the result replaces the way back.
+
+use super::Routes;
+use super::predict::Forecast;
+use super::slots::{Slots, Transfer};
+use super::writer::{Point, Writer};
+use crate::cores::isa::{Condition, Instruction, Opcode, Operand};
+use cranelift_entity::SecondaryMap;
+use goi_lang::Op;
+use goi_machines::schedule::Liveness;
+use goi_machines::sic::{Block, Exit, Instr, Label, Machine, Network, Port, Reg, Value};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::ops::Range;
+
+/// How far a register looks along the jumps that pass it on, for a slot that saves a copy.
+const WISH_STEPS: usize = 4;
+/// A call's result is moved down if it would leave more free slots than this below it.
+const WIDEST_GAP: u32 = 4;
+
+/// The registers that each block needs, besides its parameters, in order.
+pub type Live = SecondaryMap<Label, Vec<Reg>>;
+
+pub fn liveness(network: &Network) -> Live {
+    let mut liveness = Liveness::new();
+    for (label, block) in &network.blocks {
+        block.params.iter().for_each(|&param| liveness.defined(label, param));
+        for (instr, _) in &block.code {
+            registers(instr.operands()).for_each(|reg| liveness.used(label, reg));
+            instr.results().into_iter().for_each(|reg| liveness.defined(label, reg));
+        }
+        registers(block.exit.operands()).for_each(|reg| liveness.used(label, reg));
+        block.exit.successors().into_iter().for_each(|next| liveness.edge(label, next));
+    }
+    liveness.solve()
+}
+
+fn registers<'a>(values: impl IntoIterator<Item = &'a Value>) -> impl Iterator<Item = Reg> {
+    values.into_iter().filter_map(|value| value.reg())
+}
+
+/// The parameter that a register is passed to, and so where it is best computed.
+#[derive(Clone, Copy)]
+struct Wish {
+    param: Reg,
+    /// For a procedure's parameter, its slot; and where the caller resumes, unless its frame is reused.
+    call: Option<(u32, Option<Label>)>,
+}
+
+struct Procedure<'a> {
+    out: &'a mut Writer,
+    network: &'a Network,
+    routes: &'a Routes,
+    live: &'a Live,
+    forecast: Forecast<'a>,
+    homes: FxHashMap<Reg, u32>,
+    wishes: FxHashMap<Reg, Wish>,
+    outlive_calls: FxHashSet<Reg>,
+    /// The slots for records, and how many of them are in use as each block starts.
+    records: Range<u32>,
+    filled_before: FxHashMap<Label, u32>,
+    filled: u32,
+    slots: Slots,
+    /// For each register that the present block needs, the position of its last use there.
+    last_uses: FxHashMap<Reg, usize>,
+}
+
+/// Gives the start of each port.
+pub fn write(out: &mut Writer, network: &Network, machine: &Machine, routes: &Routes, live: &Live) -> Vec<Point> {
+    for first in network.procedures(machine) {
+        let blocks = network.procedure(first);
+        let mut procedure = Procedure::new(out, network, (routes, live), &blocks);
+        blocks.into_iter().for_each(|label| procedure.block(label));
+    }
+    let start = |(&port, &label): (&Port, &Label)| {
+        let (start, first, block) = (out.begin_anew(), out.label(label), &network.blocks[label]);
+        let opcode = if port == network.entry { Opcode::Input } else { Opcode::Receive };
+        out.origin = Some((label, block.span));
+        for (&param, slot) in block.params.iter().zip(1..) {
+            out.value = Some(param);
+            out.emit(Instruction::new(opcode).into_slot(slot));
+        }
+        out.jump(first);
+        start
+    };
+    machine.ports.iter().map(start).collect()
+}
+
+/// How many fields of records are in use as each block starts, and at most.
+fn record_fields(network: &Network, blocks: &[Label]) -> (FxHashMap<Label, u32>, u32) {
+    let (mut before, mut most) = (FxHashMap::from_iter([(blocks[0], 0)]), 0);
+    for label in blocks {
+        let (block, mut filled) = (&network.blocks[*label], before[label]);
+        for (instr, _) in &block.code {
+            match instr {
+                Instr::Alloc { fields, .. } => filled += fields.len() as u32,
+                Instr::Free { fields } => filled -= *fields as u32,
+                _ => {}
+            }
+            most = filled.max(most);
+        }
+        before.extend(block.exit.successors().into_iter().map(|next| (next, filled)));
+    }
+    (before, most)
+}
+
+impl<'a> Procedure<'a> {
+    fn new(
+        out: &'a mut Writer,
+        network: &'a Network,
+        (routes, live): (&'a Routes, &'a Live),
+        blocks: &[Label],
+    ) -> Self {
+        let (mut wishes, mut outlive_calls) = (FxHashMap::default(), FxHashSet::default());
+        for exit in blocks.iter().map(|&label| &network.blocks[label].exit) {
+            let (target, resume) = match *exit {
+                Exit::Jump { to, .. } => (to, None),
+                Exit::TailCall { callee, .. } => (callee, Some(None)),
+                Exit::Call { callee, resume, .. } => (callee, Some(Some(resume))),
+                _ => continue,
+            };
+            outlive_calls.extend(resume.flatten().into_iter().flat_map(|resume| &live[resume]));
+            for ((arg, &param), slot) in exit.args().iter().zip(&network.blocks[target].params).zip(1..) {
+                wishes.extend(arg.reg().map(|reg| (reg, Wish { param, call: resume.map(|resume| (slot, resume)) })));
+            }
+        }
+        let params = &network.blocks[blocks[0]].params;
+        let (filled_before, most) = record_fields(network, blocks);
+        let first_record = 1 + params.len() as u32;
+        Self {
+            out,
+            network,
+            routes,
+            live,
+            forecast: Forecast::new(network, blocks),
+            homes: params.iter().copied().zip(1..).collect(),
+            wishes,
+            outlive_calls,
+            records: first_record..first_record + most,
+            filled_before,
+            filled: 0,
+            slots: Slots::new(0..0),
+            last_uses: FxHashMap::default(),
+        }
+    }
+
+    fn operand(&self, value: Value) -> Operand {
+        match value {
+            Value::Reg(reg) => Operand::Slot(self.homes[&reg]),
+            Value::Word(word) => Operand::Word(word),
+        }
+    }
+
+    /// The first slot above `top` and above `filled` fields of records.
+    fn above(&self, top: u32, filled: u32) -> u32 {
+        if filled == 0 { top } else { top.max(self.records.start + filled) }
+    }
+
+    fn first_unused(&self) -> u32 {
+        self.above(self.slots.top(), self.filled)
+    }
+
+    /// A register, and the parameters that it is passed to in turn.
+    fn passed_on(&self, reg: Reg) -> impl Iterator<Item = Wish> {
+        let onward = |wish: &Wish| self.wishes.get(&wish.param).copied().filter(|_| wish.call.is_none());
+        std::iter::successors(self.wishes.get(&reg).copied(), onward).take(WISH_STEPS)
+    }
+
+    fn wished_slot(&self, reg: Reg) -> Option<u32> {
+        self.passed_on(reg).find_map(|wish| match wish.call {
+            None => self.homes.get(&wish.param).copied(),
+            Some((slot, None)) => Some(slot),
+            Some(_) if self.outlive_calls.contains(&reg) => None,
+            Some((slot, Some(resume))) => {
+                let kept = &self.live[resume];
+                let highest =
+                    kept.iter().filter_map(|reg| self.homes.get(reg)).fold(kept.len() as u32, |a, &b| a.max(b));
+                Some(self.above(highest + 1, self.filled_before[&resume]) + slot)
+            }
+        })
+    }
+
+    /// The register to name a value after: itself, or else a parameter that it becomes.
+    fn namesake(&self, reg: Reg) -> Option<Reg> {
+        let mut candidates = std::iter::once(reg).chain(self.passed_on(reg).map(|wish| wish.param));
+        candidates.find(|&reg| !self.network.regs[reg].name.is_empty())
+    }
+
+    /// Gives a register a slot: one that saves a later copy, else the one where its value is, else the lowest.
+    fn place(&mut self, reg: Reg, present: Option<u32>) -> u32 {
+        let lowest = self.slots.lowest_free();
+        let mut choices = self.wished_slot(reg).into_iter().chain(present.filter(|&slot| slot <= lowest + WIDEST_GAP));
+        let slot = choices.find(|&slot| self.slots.is_free(slot)).unwrap_or(lowest);
+        self.slots.take(slot);
+        self.homes.insert(reg, slot);
+        self.out.value = self.namesake(reg);
+        slot
+    }
+
+    /// Frees the slots of those registers that nothing needs after `position`.
+    fn release(&mut self, regs: impl IntoIterator<Item = Reg>, position: usize) {
+        for reg in regs {
+            if self.last_uses.get(&reg).is_none_or(|&last| last <= position) {
+                self.slots.release(self.homes[&reg]);
+            }
+        }
+    }
+
+    /// The position of a test that only the block's branch uses, so that the two can be one instruction.
+    fn fused_test(&self, block: &Block) -> Option<usize> {
+        let Exit::Branch { condition: Value::Reg(reg), nonzero, zero } = block.exit else { return None };
+        let escapes = [nonzero, zero].iter().any(|&next| self.live[next].binary_search(&reg).is_ok());
+        let is_read = block.code.iter().any(|(instr, _)| registers(instr.operands()).any(|read| read == reg));
+        let is_test = |op: Op| op.is_comparison() || op == Op::And;
+        let sets_it =
+            |(instr, _): &(Instr, _)| matches!(*instr, Instr::Compute { to, op, .. } if to == reg && is_test(op));
+        block.code.iter().position(sets_it).filter(|_| !escapes && !is_read)
+    }
+
+    fn block(&mut self, label: Label) {
+        let block = &self.network.blocks[label];
+        let fused = self.fused_test(block);
+        let code = || block.code.iter().enumerate().filter(|&(index, _)| Some(index) != fused).map(|(_, line)| line);
+        let test = fused.map(|index| &block.code[index].0);
+        self.last_uses = FxHashMap::default();
+        for ((instr, _), position) in code().zip(1..) {
+            self.last_uses.extend(registers(instr.operands()).map(|reg| (reg, position)));
+        }
+        let at_exit = registers(test.map_or_else(|| block.exit.operands(), Instr::operands));
+        let afterwards = block.exit.successors().into_iter().flat_map(|next| self.live[next].iter().copied());
+        self.last_uses.extend(at_exit.chain(afterwards).map(|reg| (reg, usize::MAX)));
+
+        self.occupy(self.live[label].iter().chain(&block.params));
+        self.release(block.params.iter().copied(), 0);
+        self.filled = self.filled_before[&label];
+        let point = self.out.label(label);
+        self.out.begin(point);
+        for ((instr, span), position) in code().zip(1..) {
+            (self.out.origin, self.out.value) = (Some((label, *span)), None);
+            match instr {
+                Instr::Mark => self.out.mark(*span),
+                _ => self.instruction(instr, position),
+            }
+        }
+        (self.out.origin, self.out.value, self.out.spare) = (Some((label, block.span)), None, self.first_unused());
+        self.exit(&block.exit, test);
+    }
+
+    /// Starts again with only these registers in their slots.
+    fn occupy<'r>(&mut self, regs: impl IntoIterator<Item = &'r Reg>) {
+        self.slots = Slots::new(self.records.clone());
+        regs.into_iter().for_each(|reg| self.slots.take(self.homes[reg]));
+    }
+
+    /// The pipeline reads operands early, so it is flushed before a field of the new record is named.
+    fn open(&mut self, record: Value) {
+        let opened = self.out.point();
+        self.out.emit(Instruction::with(Opcode::Open, self.operand(record)).or_if(Condition::Always, opened));
+        self.out.jump(opened);
+        self.out.begin(opened);
+    }
+
+    fn instruction(&mut self, instr: &Instr, position: usize) {
+        let first_field = self.records.start + self.filled;
+        match instr {
+            Instr::Alloc { fields, .. } => self.filled += fields.len() as u32,
+            Instr::Free { fields } => self.filled -= *fields as u32,
+            _ => {}
+        }
+        self.out.spare = self.first_unused();
+        self.release(registers(instr.operands()), position);
+        match *instr {
+            Instr::Compute { to, op, a, b } => {
+                let to = self.place(to, None);
+                self.out.compute(to, op, self.operand(a), self.operand(b));
+            }
+            Instr::Alloc { to, ref fields } => {
+                for (&field, slot) in fields.iter().zip(first_field..) {
+                    self.out.copy(slot, self.operand(field));
+                }
+                let to = self.place(to, None);
+                self.out.copy(to, Operand::Address(first_field));
+            }
+            Instr::Load { ref to, record } => {
+                self.open(record);
+                for (reg, field) in to.iter().zip(0..) {
+                    if let Some(reg) = reg.filter(|reg| self.last_uses.contains_key(reg)) {
+                        let to = self.place(reg, None);
+                        self.out.copy(to, Operand::Field(field));
+                    }
+                }
+            }
+            Instr::Store { record, ref fields } => {
+                self.open(record);
+                for (&value, field) in fields.iter().zip(0..) {
+                    let copy = Instruction::with(Opcode::Move, self.operand(value));
+                    self.out.emit(Instruction { to: Some(Operand::Field(field)), ..copy });
+                }
+            }
+            Instr::Extern { to, function, ref args } => {
+                for &arg in args.iter().rev() {
+                    self.out.emit(Instruction::with(Opcode::Argument, self.operand(arg)));
+                }
+                let to = self.place(to, None);
+                self.out.call_extern(to, function);
+            }
+            Instr::Free { .. } | Instr::Mark | Instr::Tree(_) => {}
+        }
+        let placed: Vec<Reg> = instr.results().into_iter().filter(|reg| self.homes.contains_key(reg)).collect();
+        self.release(placed, position);
+    }
+
+    fn exit(&mut self, exit: &Exit, test: Option<&Instr>) {
+        let args: Vec<Operand> = exit.args().iter().map(|&arg| self.operand(arg)).collect();
+        match *exit {
+            Exit::Jump { to, .. } => self.jump(to, &args),
+            Exit::Branch { condition, nonzero, zero } => {
+                let (op, a, b) = match test {
+                    Some(&Instr::Compute { op, a, b, .. }) => (op, a, b),
+                    _ => (Op::Ne, condition, Value::Word(0)),
+                };
+                let test = self.out.test(op, self.operand(a), self.operand(b));
+                let targets = [nonzero, zero].map(|label| self.out.label(label));
+                self.out.branch(test, targets, self.forecast.holds(op, [nonzero, zero]));
+            }
+            Exit::Call { callee, resume, .. } => {
+                self.occupy(&self.live[resume]);
+                let (frame, resumed) = (self.first_unused(), self.out.point());
+                let call = Instruction { other: resumed, ..Instruction::new(Opcode::Call).into_slot(frame) };
+                self.enter(callee, frame, &args, Some(call));
+                self.out.begin(resumed);
+                self.jump(resume, &[Operand::Slot(frame)]);
+            }
+            Exit::TailCall { callee, .. } => self.enter(callee, 0, &args, None),
+            Exit::Return(value) => {
+                self.out.end_with(Instruction::with(Opcode::Return, self.operand(value)).into_slot(0));
+            }
+            Exit::Send { port, .. } if port == self.network.exit => {
+                self.out.end_with(Instruction::with(Opcode::Answer, args[0]));
+            }
+            Exit::Send { port, .. } => {
+                let (link, address) = self.routes[&port];
+                for (index, &word) in [Operand::Word(address)].iter().chain(&args).enumerate() {
+                    let opcode = if index == args.len() { Opcode::SendLast } else { Opcode::Send };
+                    self.out.emit(Instruction { other: link, ..Instruction::with(opcode, word) });
+                }
+                let listening = self.out.shared(Opcode::Listen);
+                self.out.jump(listening);
+            }
+            Exit::Match { .. } | Exit::If { .. } => unreachable!("only a tree token is matched"),
+        }
+    }
+
+    /// Sets the parameters of a block, which have these slots.
+    fn pass(&mut self, target: Label, slots: impl Iterator<Item = u32>, args: &[Operand]) {
+        let params = self.network.blocks[target].params.iter().zip(slots).zip(args);
+        let transfers: Vec<Transfer> =
+            params.map(|((&param, to), &from)| Transfer { to, from, value: self.namesake(param) }).collect();
+        self.out.spare = transfers.iter().map(|transfer| transfer.to + 1).fold(self.out.spare, u32::max);
+        self.out.copy_all(transfers);
+    }
+
+    fn enter(&mut self, callee: Label, frame: u32, args: &[Operand], call: Option<Instruction>) {
+        self.pass(callee, frame + 1.., args);
+        call.into_iter().for_each(|call| self.out.emit(call));
+        let callee = self.out.label(callee);
+        self.out.jump(callee);
+    }
+
+    /// The first jump to a block chooses the slots of its parameters.
+    fn jump(&mut self, to: Label, args: &[Operand]) {
+        let params = &self.network.blocks[to].params;
+        if params.first().is_some_and(|param| !self.homes.contains_key(param)) {
+            self.occupy(&self.live[to]);
+            for (&param, &arg) in params.iter().zip(args) {
+                self.place(param, if let Operand::Slot(slot) = arg { Some(slot) } else { None });
+            }
+        }
+        let slots: Vec<u32> = params.iter().map(|param| self.homes[param]).collect();
+        self.pass(to, slots.into_iter(), args);
+        let to = self.out.label(to);
+        self.out.jump(to);
+    }
+}

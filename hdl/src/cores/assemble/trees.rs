@@ -1,0 +1,131 @@
+//! Code for tree tokens. The token unit holds all the state, so slots hold only `main`'s inputs and passing words.
+
+use super::Routes;
+use super::writer::{Point, Writer};
+use crate::cores::isa::{Condition, Instruction, Opcode, Operand};
+use crate::tree::unit::Step;
+use goi_lang::Op;
+use goi_machines::sic::{Exit, Instr, Machine, Network, TreeOp};
+
+pub const LISTEN: Opcode = Opcode::Token(Step::Receive);
+
+fn step(step: Step) -> Instruction {
+    Instruction::new(Opcode::Token(step))
+}
+
+struct Trees<'a> {
+    out: &'a mut Writer,
+    network: &'a Network,
+    /// The slot for the token's word. The next is for an operand.
+    word: u32,
+}
+
+/// Gives the start of each port.
+pub fn write(out: &mut Writer, network: &Network, machine: &Machine, routes: &Routes) -> Vec<Point> {
+    let is_root = machine.ports.contains_key(&network.entry);
+    let inputs = if is_root { network.interface.main.parameters.len() as u32 } else { 0 };
+    out.spare = inputs + 2;
+    let mut trees = Trees { out, network, word: inputs };
+    for &label in &machine.labels {
+        let (block, point) = (&network.blocks[label], trees.out.label(label));
+        trees.out.begin(point);
+        for (instr, span) in &block.code {
+            trees.out.origin = Some((label, *span));
+            match *instr {
+                Instr::Tree(op) => trees.instruction(op),
+                _ => trees.out.mark(*span),
+            }
+        }
+        trees.out.origin = Some((label, block.span));
+        trees.exit(&block.exit, routes);
+    }
+    let start = |(&port, &label)| {
+        let (start, first) = (out.begin_anew(), out.label(label));
+        out.origin = Some((label, network.blocks[label].span));
+        if port == network.entry {
+            (0..inputs).for_each(|slot| out.emit(Instruction::new(Opcode::Input).into_slot(slot)));
+        }
+        out.jump(first);
+        start
+    };
+    machine.ports.iter().map(start).collect()
+}
+
+impl Trees<'_> {
+    fn read_word(&mut self) -> Operand {
+        self.out.emit(Instruction::new(Opcode::TokenWord).into_slot(self.word));
+        Operand::Slot(self.word)
+    }
+
+    fn split(&mut self) -> Operand {
+        self.out.emit(step(Step::Split));
+        self.out.emit(Instruction::new(Opcode::TokenOperand).into_slot(self.word + 1));
+        Operand::Slot(self.word + 1)
+    }
+
+    fn compute(&mut self, op: Op, b: Operand) -> Operand {
+        let a = self.read_word();
+        self.out.compute(self.word, op, a, b);
+        a
+    }
+
+    fn instruction(&mut self, op: TreeOp) {
+        let loaded = |word| Instruction::with(Opcode::Token(Step::Load), word);
+        let last = match op {
+            TreeOp::Inl => step(Step::Inl),
+            TreeOp::Inr => step(Step::Inr),
+            TreeOp::Fst => step(Step::Fst),
+            TreeOp::Snd => step(Step::Snd),
+            TreeOp::Unfst => step(Step::Unfst),
+            TreeOp::Unsnd => step(Step::Unsnd),
+            TreeOp::Swap => step(Step::Swap),
+            TreeOp::Push => step(Step::Push),
+            TreeOp::Pop => step(Step::Pop),
+            TreeOp::Peek => step(Step::Peek),
+            TreeOp::Zero => loaded(Operand::Word(0)),
+            TreeOp::Word(word) => loaded(Operand::Word(word)),
+            TreeOp::Input(index) => loaded(Operand::Slot(index as u32)),
+            TreeOp::Suc => loaded(self.compute(Op::Add, Operand::Word(1))),
+            TreeOp::Apply(op) => {
+                let b = self.split();
+                loaded(self.compute(op, b))
+            }
+            TreeOp::Extern(function) => {
+                for _ in &self.network.interface.externs[function].parameters {
+                    let argument = self.split();
+                    self.out.emit(Instruction::with(Opcode::Argument, argument));
+                }
+                self.out.call_extern(self.word, function);
+                loaded(Operand::Slot(self.word))
+            }
+        };
+        self.out.emit(last);
+    }
+
+    fn exit(&mut self, exit: &Exit, routes: &Routes) {
+        let (test, targets) = match *exit {
+            Exit::Match { left, right } => (step(Step::Untag).or_if(Condition::Flag, 0), [right, left]),
+            Exit::If { zero, nonzero } => {
+                let test = Instruction::with(Opcode::Token(Step::Discard), self.read_word());
+                (test.or_if(Condition::Zero, 0), [zero, nonzero])
+            }
+            Exit::Jump { to, .. } => {
+                let to = self.out.label(to);
+                return self.out.jump(to);
+            }
+            Exit::Send { port, .. } if port == self.network.exit => {
+                let word = self.read_word();
+                return self.out.end_with(Instruction::with(Opcode::Answer, word));
+            }
+            Exit::Send { port, .. } if let Some(&(link, address)) = routes.get(&port) => {
+                self.out.emit(Instruction { b: Operand::Word(address), other: link, ..step(Step::Send) });
+                let listening = self.out.shared(LISTEN);
+                return self.out.jump(listening);
+            }
+            // A wire that leads nowhere, and that no token takes.
+            _ => return self.out.end_with(Instruction::new(Opcode::Move)),
+        };
+        let targets = targets.map(|label| self.out.label(label));
+        self.out.branch(test, targets, false);
+    }
+}

@@ -1,0 +1,141 @@
+//! The language's operators as instructions. Whatever is rare, such as a fault or `-` stopping at zero, is a branch.
+
+use super::slots::{Transfer, in_sequence};
+use super::writer::Writer;
+use crate::cores::isa::{Condition, Instruction, Opcode, Operand};
+use goi_lang::{ExternId, Op};
+
+/// A constant factor becomes additions if they take no longer than the multiplier.
+const MOST_ADDITIONS: u32 = 4;
+/// Likewise for a constant shift and the shifter.
+const LONGEST_STEPPED_SHIFT: u64 = 2;
+
+fn additions_for(factor: u64) -> u32 {
+    factor.ilog2() + factor.count_ones() - 1
+}
+
+impl Writer {
+    pub fn copy(&mut self, to: u32, from: Operand) {
+        if from != Operand::Slot(to) {
+            self.emit(Instruction::with(Opcode::Move, from).into_slot(to));
+        }
+    }
+
+    fn in_slot(&mut self, operand: Operand) -> u32 {
+        if let Operand::Slot(slot) = operand {
+            return slot;
+        }
+        self.copy(self.spare, operand);
+        self.spare
+    }
+
+    /// An instruction whose condition holds when a comparison does, or when `&` gives a bit.
+    pub fn test(&mut self, op: Op, a: Operand, b: Operand) -> Instruction {
+        let (opcode, condition, a, b) = match (op, a, b) {
+            (_, Operand::Word(_), Operand::Slot(_)) => return self.test(op.mirrored(), b, a),
+            (Op::Le | Op::Gt, _, Operand::Word(word)) if word != self.width.largest() => {
+                return self.test(if op == Op::Le { Op::Lt } else { Op::Ge }, a, Operand::Word(word + 1));
+            }
+            (Op::And, ..) => (Opcode::And, Condition::Nonzero, a, b),
+            (Op::Eq, ..) => (Opcode::Xor, Condition::Zero, a, b),
+            (Op::Ne, ..) => (Opcode::Xor, Condition::Nonzero, a, b),
+            (Op::Lt, ..) => (Opcode::Sub, Condition::Flag, a, b),
+            (Op::Ge, ..) => (Opcode::Sub, Condition::NoFlag, a, b),
+            (Op::Gt, ..) => (Opcode::Sub, Condition::Flag, b, a),
+            (Op::Le, ..) => (Opcode::Sub, Condition::NoFlag, b, a),
+            _ => unreachable!("{op:?} is not a test"),
+        };
+        Instruction { condition, ..Instruction::on(opcode, self.in_slot(a), b) }
+    }
+
+    /// `to ← a op b`. An operand may be in `to`.
+    pub fn compute(&mut self, to: u32, op: Op, a: Operand, b: Operand) {
+        use Op::*;
+        if op.is_comparison() {
+            let test = self.test(op, a, b);
+            return self.set_unless(test, to, (Some(0), 1));
+        }
+        let commutes = matches!(op, Add | WrapAdd | Mul | WrapMul | And | Or | Xor);
+        let (a, b) = if commutes && matches!(a, Operand::Word(_)) { (b, a) } else { (a, b) };
+        let a = self.in_slot(a);
+        let opcode = match (op, b) {
+            (Mul | WrapMul, Operand::Word(factor @ 2..)) if additions_for(factor) <= MOST_ADDITIONS => {
+                return self.scale(to, a, factor, op == Mul);
+            }
+            (Shl, Operand::Word(by @ 1..=LONGEST_STEPPED_SHIFT)) => return self.scale(to, a, 1 << by, false),
+            (Shr, Operand::Word(by @ 1..=LONGEST_STEPPED_SHIFT)) => {
+                for from in std::iter::once(a).chain((1..by).map(|_| to)) {
+                    self.emit(Instruction::on(Opcode::Half, from, Operand::Word(0)).into_slot(to));
+                }
+                return;
+            }
+            (Add | WrapAdd, _) => Opcode::Add,
+            (Sub | WrapSub, _) => Opcode::Sub,
+            (Mul | WrapMul, _) => Opcode::Mul,
+            (Div, _) => Opcode::Div,
+            (Rem, _) => Opcode::Rem,
+            (And, _) => Opcode::And,
+            (Or, _) => Opcode::Or,
+            (Xor, _) => Opcode::Xor,
+            (Shl, _) => Opcode::Shl,
+            (Shr, _) => Opcode::Shr,
+            (Eq | Ne | Lt | Le | Gt | Ge, _) => unreachable!("comparisons are tests"),
+        };
+        let instruction = Instruction::on(opcode, a, b).into_slot(to);
+        match (op, b) {
+            (Sub, _) => self.set_unless(Instruction { condition: Condition::Flag, ..instruction }, to, (None, 0)),
+            (Div | Rem, Operand::Word(1..)) => self.emit(instruction),
+            (Div | Rem, _) => self.faulting(instruction, Condition::Zero, Opcode::DivideByZero),
+            _ => self.fitting(instruction, op.can_fault()),
+        }
+    }
+
+    /// Runs `test`, then sets `to` to the first word, if any, when it fails and to the second when it holds.
+    fn set_unless(&mut self, test: Instruction, to: u32, (usual, rare): (Option<u64>, u64)) {
+        let (holds, joined) = (self.point(), self.point());
+        self.emit(test.or_if(test.condition, holds));
+        usual.into_iter().for_each(|word| self.copy(to, Operand::Word(word)));
+        self.jump(joined);
+        self.begin(holds);
+        self.copy(to, Operand::Word(rare));
+        self.jump(joined);
+        self.begin(joined);
+    }
+
+    fn faulting(&mut self, instruction: Instruction, condition: Condition, fault: Opcode) {
+        let fault = self.shared(fault);
+        self.emit(instruction.or_if(condition, fault));
+    }
+
+    fn fitting(&mut self, instruction: Instruction, checked: bool) {
+        if checked { self.faulting(instruction, Condition::Flag, Opcode::Overflow) } else { self.emit(instruction) }
+    }
+
+    /// Multiplies by doubling and adding. No partial sum is above the product, so each may be checked.
+    fn scale(&mut self, to: u32, a: u32, factor: u64, checked: bool) {
+        let (mut sum, mut left) = (a, additions_for(factor));
+        for bit in (0..factor.ilog2()).rev() {
+            for adds_a in [false, true].into_iter().take(1 + (factor >> bit & 1) as usize) {
+                left -= 1;
+                let into = if left == 0 { to } else { self.spare + 1 };
+                let addend = Operand::Slot(if adds_a { a } else { sum });
+                self.fitting(Instruction::on(Opcode::Add, sum, addend).into_slot(into), checked);
+                sum = into;
+            }
+        }
+    }
+
+    /// Calls a foreign function on the arguments that were given, the last one first.
+    pub fn call_extern(&mut self, to: u32, function: ExternId) {
+        self.emit(Instruction { other: function.as_u32() as usize, ..Instruction::new(Opcode::Extern).into_slot(to) });
+    }
+
+    /// Makes the copies as if all were made at once. No slot is at or above `spare`.
+    pub fn copy_all(&mut self, copies: Vec<Transfer>) {
+        for copy in in_sequence(copies, self.spare) {
+            self.value = copy.value;
+            self.copy(copy.to, copy.from);
+        }
+        self.value = None;
+    }
+}

@@ -1,0 +1,207 @@
+//! Code under construction, and its layout. Every instruction names its successor, so a jump takes none.
+
+use super::{Code, Line};
+use crate::cores::isa::{Condition, Instruction, Opcode, Operand};
+use goi_lang::{Span, Width, bits_for, mask};
+use goi_machines::sic::{Label, Reg};
+use rustc_hash::FxHashMap;
+use std::collections::{BTreeMap, VecDeque};
+
+/// Stands for an address until `link`.
+pub type Point = usize;
+
+enum Content {
+    Line(Line),
+    /// A point that nothing was written at leads to itself.
+    Jump(Point),
+}
+
+pub struct Writer {
+    pub width: Width,
+    pub origin: Option<(Label, Span)>,
+    /// The register that the coming writes belong to.
+    pub value: Option<Reg>,
+    /// This slot and the next are free for use within one SIC instruction.
+    pub spare: u32,
+    constant_bits: u32,
+    points: Vec<Content>,
+    at: Point,
+    /// The instruction that alone leads to `at`.
+    previous: Option<Point>,
+    marks: Vec<Span>,
+    labels: BTreeMap<Label, Point>,
+    shared: BTreeMap<Opcode, Point>,
+}
+
+impl Writer {
+    pub fn new(constant_bits: u32, width: Width) -> Self {
+        let (points, marks, labels, shared) = Default::default();
+        let (origin, value, previous) = (None, None, None);
+        Self { width, origin, value, spare: 0, constant_bits, points, at: 0, previous, marks, labels, shared }
+    }
+
+    pub fn point(&mut self) -> Point {
+        self.points.push(Content::Jump(self.points.len()));
+        self.points.len() - 1
+    }
+
+    pub fn label(&mut self, label: Label) -> Point {
+        let point = self.labels.get(&label).copied().unwrap_or_else(|| self.point());
+        self.labels.insert(label, point);
+        point
+    }
+
+    /// The one copy of an instruction that has no operand and no successor of its own.
+    pub fn shared(&mut self, opcode: Opcode) -> Point {
+        if let Some(&point) = self.shared.get(&opcode) {
+            return point;
+        }
+        let point = self.point();
+        let condition = if opcode.listens() { Condition::Always } else { Condition::Never };
+        let instruction = Instruction { condition, next: point, ..Instruction::new(opcode) };
+        self.points[point] = Content::Line(Line { instruction, origin: None, value: None, marks: Vec::new() });
+        self.shared.insert(opcode, point);
+        point
+    }
+
+    pub fn begin(&mut self, point: Point) {
+        (self.at, self.previous) = (point, None);
+    }
+
+    /// Starts code that nothing leads to yet.
+    pub fn begin_anew(&mut self) -> Point {
+        let point = self.point();
+        self.begin(point);
+        point
+    }
+
+    pub fn mark(&mut self, span: Span) {
+        self.marks.push(span);
+    }
+
+    /// Writes an instruction, and goes on at its `next`.
+    pub fn emit(&mut self, mut instruction: Instruction) {
+        if let Operand::Word(word) = instruction.b
+            && bits_for(word) > self.constant_bits
+        {
+            instruction.b = self.build_constant(word);
+        }
+        instruction.next = self.point();
+        let value = self.value.filter(|_| matches!(instruction.to, Some(Operand::Slot(slot)) if slot > 0));
+        let line = Line { instruction, origin: self.origin, value, marks: std::mem::take(&mut self.marks) };
+        self.points[self.at] = Content::Line(line);
+        (self.previous, self.at) = ((instruction.condition == Condition::Never).then_some(self.at), instruction.next);
+    }
+
+    fn build_constant(&mut self, word: u64) -> Operand {
+        let (slot, bits) = (self.spare + 1, self.constant_bits);
+        let part = |index: u32| Operand::Word(word >> (index * bits) & mask(bits));
+        let top = (bits_for(word) - 1) / bits;
+        self.emit(Instruction::with(Opcode::Move, part(top)).into_slot(slot));
+        for index in (0..top).rev() {
+            self.emit(Instruction::on(Opcode::Shl, slot, Operand::Word(bits.into())).into_slot(slot));
+            self.emit(Instruction::on(Opcode::Or, slot, part(index)).into_slot(slot));
+        }
+        Operand::Slot(slot)
+    }
+
+    pub fn jump(&mut self, to: Point) {
+        match self.previous.map(|point| &mut self.points[point]) {
+            Some(Content::Line(line)) => line.marks.append(&mut self.marks),
+            _ if self.marks.is_empty() => {}
+            _ => self.emit(Instruction::new(Opcode::Move)),
+        }
+        self.points[self.at] = Content::Jump(to);
+    }
+
+    /// Writes an instruction that ends a run or a procedure.
+    pub fn end_with(&mut self, instruction: Instruction) {
+        self.emit(instruction);
+        self.jump(self.previous.expect("it has no condition"));
+    }
+
+    /// Writes an instruction that goes to `holds` or to `fails`. The one that is `likely` costs no cycle.
+    pub fn branch(&mut self, test: Instruction, [holds, fails]: [Point; 2], likely: bool) {
+        let (condition, next, other) =
+            if likely { (test.condition.negated(), holds, fails) } else { (test.condition, fails, holds) };
+        self.emit(test.or_if(condition, other));
+        self.jump(next);
+    }
+
+    /// The instruction that a point leads to. A ring of jumps gets one that does nothing.
+    fn resolve(&mut self, from: Point) -> Point {
+        let (mut point, mut passed) = (from, Vec::new());
+        while let Content::Jump(to) = self.points[point] {
+            self.points[point] = Content::Jump(point);
+            if to == point {
+                self.begin(point);
+                self.end_with(Instruction::new(Opcode::Move));
+            } else {
+                passed.push(point);
+                point = to;
+            }
+        }
+        for passed in passed.into_iter().filter(|&passed| passed != point) {
+            self.points[passed] = Content::Jump(point);
+        }
+        point
+    }
+
+    /// Gives `entries` the first addresses, and what they reach the rest, with likely paths in a row.
+    pub fn link(mut self, entries: &[Point], is_named: impl Fn(Label) -> bool) -> Code {
+        (self.origin, self.value) = (None, None);
+        let mut order: Vec<Point> = entries.iter().map(|&entry| self.resolve(entry)).collect();
+        let mut addresses: FxHashMap<Point, usize> = order.iter().copied().zip(0..order.len()).rev().collect();
+        let mut pending: VecDeque<Point> = VecDeque::new();
+        for &point in order.iter().rev() {
+            self.queue_successors(point, &mut pending);
+        }
+        while let Some(point) = pending.pop_front() {
+            addresses.entry(point).or_insert_with(|| {
+                self.queue_successors(point, &mut pending);
+                order.push(point);
+                order.len() - 1
+            });
+        }
+
+        let lines = order.iter().map(|&point| {
+            let mut line = self.line(point).clone();
+            line.instruction.next = addresses[&line.instruction.next];
+            if line.instruction.other_is_address() {
+                line.instruction.other = addresses[&line.instruction.other];
+            }
+            line
+        });
+        let lines = lines.collect();
+        let named = std::mem::take(&mut self.labels).into_iter().filter(|&(label, _)| is_named(label));
+        let titles = named.filter_map(|(label, point)| Some((*addresses.get(&self.resolve(point))?, label))).collect();
+        Code { lines, titles }
+    }
+
+    fn line(&mut self, point: Point) -> &mut Line {
+        match &mut self.points[point] {
+            Content::Line(line) => line,
+            Content::Jump(_) => unreachable!("the point was resolved"),
+        }
+    }
+
+    /// Resolves an instruction's successors. Callees and faults wait until the code around it has its place.
+    fn queue_successors(&mut self, point: Point, pending: &mut VecDeque<Point>) {
+        let mut instruction = self.line(point).instruction;
+        instruction.next = self.resolve(instruction.next);
+        if instruction.other_is_address() {
+            instruction.other = self.resolve(instruction.other);
+            if self.line(instruction.other).instruction.opcode.is_fault() {
+                pending.push_back(instruction.other);
+            } else {
+                pending.push_front(instruction.other);
+            }
+        }
+        if instruction.opcode == Opcode::Call {
+            pending.push_back(instruction.next);
+        } else {
+            pending.push_front(instruction.next);
+        }
+        self.line(point).instruction = instruction;
+    }
+}

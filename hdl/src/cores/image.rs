@@ -1,0 +1,83 @@
+//! The code image: a header, the instructions and a checksum. Its layout is released, and must never change.
+
+use super::assemble::assemble;
+use super::isa::{Fields, Format, OPCODES, Opcode};
+use super::shape::Needs;
+use crate::system::DesignError;
+use goi_lang::{Ground, Width, bits_for};
+use goi_machines::sic::Network;
+use goi_machines::{Device, Hardware, Tokens};
+
+const MAGIC: [u8; 4] = *b"GSIC";
+const VERSION: u16 = 1;
+/// The header and each instruction take this many bytes.
+pub const RECORD_BYTES: u32 = 12;
+pub const FIELD_BYTES: Fields<u32> = [1, 1, 1, 1, 1, 1, 2, 2, 2];
+pub const CHECKSUM_BYTES: u32 = 4;
+/// The most parameters that a loadable core has.
+pub const PARAMETERS: usize = 6;
+const CONSTANT_BITS: u32 = 16;
+/// The lengths of the shortest and the longest code memory.
+const LENGTHS: [u32; 2] = [256, 8192];
+
+/// The first bytes of the header, which a core must share with the image.
+pub fn signature(width: Width, tokens: Tokens) -> [u8; 8] {
+    let ([m0, m1, m2, m3], [low, high]) = (MAGIC, VERSION.to_le_bytes());
+    [m0, m1, m2, m3, low, high, width.bits() as u8, u8::from(tokens == Tokens::Tree)]
+}
+
+/// What a loadable core offers: every unit, and as much code as half the device's block RAM holds.
+pub fn capacity(tokens: Tokens, device: &Device) -> Needs {
+    use Opcode::*;
+    let is_offered = |&opcode: &Opcode| match opcode {
+        Argument | Extern | Send | SendLast | Receive => false,
+        Token(step) => tokens == Tokens::Tree && step != crate::tree::unit::Step::Send && !opcode.listens(),
+        TokenWord | TokenOperand => tokens == Tokens::Tree,
+        Call | Return | Open => tokens == Tokens::Frame,
+        _ => !opcode.listens(),
+    };
+    let opcodes: std::collections::BTreeSet<Opcode> =
+        OPCODES.iter().map(|&(opcode, _)| opcode).filter(is_offered).collect();
+    let opcode = bits_for(opcodes.iter().map(|opcode| opcode.code()).fold(0, u64::max));
+    let slot = if tokens == Tokens::Tree { 4 } else { 8 };
+    let format = |length: u32| Format { opcode, slot, b: CONSTANT_BITS, address: length.ilog2() };
+    let fits = |&length: &u32| 2 * device.ram_blocks_for(format(length).bits(), length) <= device.ram_blocks;
+    let [shortest, longest] = LENGTHS;
+    let length = (shortest.ilog2()..=longest.ilog2()).map(|bits| 1 << bits).rfind(fits).unwrap_or(shortest);
+    Needs { opcodes, format: format(length), length, window: 1 << slot }
+}
+
+/// The image of a program on one node, for the loadable core of the same width and tokens on this device.
+pub fn image(network: &Network, hardware: &Hardware) -> Result<Vec<u8>, DesignError> {
+    let (interface, offered) = (&network.interface, capacity(network.tokens, &hardware.device));
+    let refusal =
+        |cause: String| DesignError(format!("{cause}; build a bitstream for this program alone, without --loadable"));
+    if let Some(function) = interface.externs.values().next() {
+        return Err(DesignError(format!(
+            "a loadable core has no ports for foreign functions such as `{}`",
+            function.name
+        )));
+    }
+    let (codes, parameters) = (assemble(network, CONSTANT_BITS), &interface.main.parameters);
+    let code = &codes[0];
+    let limits = [
+        ("nodes", codes.len(), 1),
+        ("parameters", parameters.len(), PARAMETERS),
+        ("instructions", code.lines.len(), offered.length as usize),
+        ("slots in one frame", code.window() as usize, offered.window as usize),
+    ];
+    if let Some((what, count, most)) = limits.into_iter().find(|(_, count, most)| count > most) {
+        return Err(refusal(format!("the program has {count} {what}, and a loadable core has room for {most}")));
+    }
+
+    let booleans = parameters.iter().rev().fold(0, |bits, (_, ground)| bits << 1 | u8::from(*ground == Ground::Bool));
+    let mut bytes = signature(interface.width, network.tokens).to_vec();
+    bytes.extend([parameters.len() as u8, booleans]);
+    bytes.extend((code.lines.len() as u16).to_le_bytes());
+    for instruction in code.instructions() {
+        let fields = instruction.fields().into_iter().zip(FIELD_BYTES);
+        bytes.extend(fields.flat_map(|(value, count)| value.to_le_bytes().into_iter().take(count as usize)));
+    }
+    bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+    Ok(bytes)
+}

@@ -1,0 +1,78 @@
+//! What the simulator may watch in a core. None of this reaches the Verilog.
+
+use super::assemble::Line;
+use super::processor::Processor;
+use crate::netlist::{MemoryKind, Netlist, Signal};
+use crate::system::{CallProbe, Engine, NodeProbes, Place, Socket};
+use goi_lang::bits_for;
+use goi_machines::sic::Network;
+
+/// Waveforms show this many of the source's names. Each slows the simulator a little.
+const MOST_NAMES: usize = 32;
+
+fn later(n: &mut Netlist, when: Signal, value: Signal) -> Signal {
+    let register = n.register("probe", n.width(value));
+    n.update(register, &[(when, value)]);
+    register
+}
+
+pub fn engine(n: &mut Netlist, socket: &Socket<'_>, network: &Network, lines: &[Line], core: Processor) -> Engine {
+    let decoding = later(n, core.advance, core.fetching);
+    let reading = later(n, core.advance, decoding);
+    let executing = later(n, core.advance, reading);
+    // Empty cycles and faults belong to the instruction that caused them.
+    let (latest, start) = (n.register("probe", n.width(executing)), n.constant(0, n.width(executing)));
+    let place = n.first_of(&[(socket.idle, start), (core.executing, executing)], latest);
+    n.drive(latest, place);
+
+    let flag = n.and(core.executing, core.advance);
+    let marks =
+        lines.iter().enumerate().flat_map(|(address, line)| line.marks.iter().map(move |&span| (address, span)));
+    let describe = |(address, line): (usize, &Line)| Place {
+        name: format!("{address}: {}", line.instruction),
+        span: line.origin.map(|(_, span)| span),
+        component: line.origin.and_then(|(label, _)| network.blocks[label].component),
+    };
+    let variables = variables(n, network, lines, &core, (reading, flag));
+    let probes = NodeProbes {
+        name: network.interface.nodes[network.machines[socket.machine].node].clone(),
+        busy: core.busy,
+        place,
+        places: lines.iter().enumerate().map(describe).collect(),
+        calls: marks.map(|(address, span)| CallProbe { flag, place: Some(address), span }).collect(),
+        stores: core.stores,
+        watched: [variables, core.watched].concat(),
+    };
+    Engine { answer: (socket.machine == 0).then_some(core.answer), fault: core.fault, externs: core.externs, probes }
+}
+
+/// The value last written under each of the source's names.
+fn variables(
+    n: &mut Netlist,
+    network: &Network,
+    lines: &[Line],
+    core: &Processor,
+    (reading, executed): (Signal, Signal),
+) -> Vec<(String, Signal)> {
+    let mut names: Vec<&str> = Vec::new();
+    let mut number = |line: &Line| {
+        let name = line.value.map(|reg| network.regs[reg].name.as_str()).filter(|name| !name.is_empty())?;
+        if names.len() < MOST_NAMES && !names.contains(&name) {
+            names.push(name);
+        }
+        names.iter().position(|&listed| listed == name)
+    };
+    let contents: Vec<Vec<u64>> = lines.iter().map(|line| vec![number(line).unwrap_or(MOST_NAMES) as u64]).collect();
+    if names.is_empty() {
+        return Vec::new();
+    }
+    let (table, number) = n.memory("probe", MemoryKind::Block, &[bits_for(MOST_NAMES as u64)], lines.len() as u32);
+    n.memories[table].contents = contents;
+    n.read(table, core.advance, reading);
+    let variable = |(name, index): (&str, u64)| {
+        let named = n.is(number[0], index);
+        let written = n.and(executed, named);
+        (name.to_owned(), later(n, written, core.result))
+    };
+    names.into_iter().zip(0..).map(variable).collect()
+}

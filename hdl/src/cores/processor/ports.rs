@@ -1,0 +1,75 @@
+//! The ways in and out of a core: `main`'s inputs, foreign functions and links that carry words.
+
+use super::stage::{Execute, Results};
+use crate::cores::isa::Opcode;
+use crate::netlist::{Netlist, Signal};
+use crate::system::ExternUse;
+use goi_lang::Interface;
+
+pub fn attach(n: &mut Netlist, x: &Execute<'_>, interface: &Interface, results: &mut Results) {
+    if x.shape.needs.has(Opcode::Input) {
+        inputs(n, x, results);
+    }
+    if x.shape.needs.has(Opcode::Extern) {
+        externs(n, x, interface, results);
+    }
+}
+
+/// The inputs queue up, and each `input` takes the first.
+fn inputs(n: &mut Netlist, x: &Execute<'_>, results: &mut Results) {
+    let is_input = x.is(n, |opcode| opcode == Opcode::Input);
+    let taking = n.all(&[is_input, x.live, x.pace.advance]);
+    let mut behind = None;
+    for &arg in x.socket.args.iter().rev() {
+        let (input, arg) = (n.register("input", x.shape.width), n.resize(arg, x.shape.width));
+        n.update(input, &[(x.socket.idle, arg), (taking, behind.unwrap_or(input))]);
+        behind = Some(input);
+    }
+    results.ready.extend(behind.map(|first| (is_input, first)));
+}
+
+fn externs(n: &mut Netlist, x: &Execute<'_>, interface: &Interface, results: &mut Results) {
+    let is_argument = x.running(n, Opcode::Argument);
+    let giving = n.and(is_argument, x.pace.advance);
+    let most = interface.externs.values().map(|function| function.parameters.len()).max().unwrap_or(0);
+    let arguments: Vec<Signal> = (0..most).map(|_| n.register("argument", x.shape.width)).collect();
+    let [_, given] = x.nats(n);
+    for (&argument, &newer) in arguments.iter().zip([given].iter().chain(&arguments)) {
+        n.update(argument, &[(giving, newer)]);
+    }
+
+    let (is_extern, asked) = (x.is(n, |opcode| opcode == Opcode::Extern), n.register("extern_asked", 1));
+    let mut accepted = Vec::new();
+    for (function, port) in x.socket.externs {
+        let named = n.is(x.other, function.as_u32().into());
+        let chosen = n.and(is_extern, named);
+        let calling = n.and(chosen, x.working);
+        let (requesting, awaiting) = (n.and_not(calling, asked), n.and(calling, asked));
+        accepted.push(n.and(requesting, port.request_ready));
+        results.finished.push(n.and(awaiting, port.response_valid));
+        results.late.push((chosen, port.response));
+        let args = arguments[..interface.externs[function].parameters.len()].to_vec();
+        results.externs.push(ExternUse { function, requesting, args, awaiting });
+    }
+    accepted.push(asked);
+    let accepted = n.any(&accepted);
+    let still_asked = n.and(accepted, x.working);
+    n.drive(asked, still_asked);
+}
+
+/// A message is one beat with the address at which its receiver starts, and then one for each word.
+pub fn attach_links(n: &mut Netlist, x: &Execute<'_>, results: &mut Results) {
+    let sending = x.doing_any(n, |opcode| matches!(opcode, Opcode::Send | Opcode::SendLast));
+    let last = x.is(n, |opcode| opcode == Opcode::SendLast);
+    let ready = x.send(n, sending, last, &[x.b]);
+    let sent = n.and(sending, ready);
+    results.passed_on.push(n.and(sent, last));
+
+    let takes_beat = x.is(n, |opcode| matches!(opcode, Opcode::Listen | Opcode::Receive));
+    let receiving = n.and(x.working, takes_beat);
+    let (valid, _, [word]) = x.receive(n, receiving, [x.shape.word]);
+    let received = n.and(receiving, valid);
+    results.late.push((takes_beat, word));
+    results.woken.push(received);
+    results.finished.extend([sent, received]);
+}

@@ -1,0 +1,43 @@
+//! The thesis's instructions on tree tokens, each one step of the token unit.
+
+use super::stage::{Execute, Results};
+use crate::cores::isa::Opcode;
+use crate::netlist::{Netlist, Signal};
+use crate::tree::unit::{Beat, Control, Sizes, Step, TokenUnit};
+
+pub fn attach(n: &mut Netlist, x: &Execute<'_>, sizes: Sizes, results: &mut Results) {
+    let steps: Vec<(Step, Signal)> = (x.shape.needs.opcodes.iter())
+        .filter_map(|&opcode| if let Opcode::Token(step) = opcode { Some((step, x.doing(n, opcode))) } else { None })
+        .collect();
+    let (incoming_ready, outgoing_ready, [_, word]) = (n.wire(1), n.wire(1), x.nats(n));
+    let [shape_bits, word_bits] = Beat::fields(sizes.width);
+    let (valid, last, [port, shape, payload]) =
+        x.receive(n, incoming_ready, [x.shape.needs.format.address, shape_bits, word_bits]);
+    let incoming = Some(Beat { valid, last, data: [shape, payload] });
+    let control = Control { clear: x.socket.clear, steps: &steps, word, incoming, outgoing_ready };
+    let unit = TokenUnit::build(n, sizes, &control);
+    n.drive(incoming_ready, unit.incoming_ready);
+    let Beat { valid, last, data: [shape, payload] } = unit.outgoing;
+    let ready = x.send(n, valid, last, &[x.b, shape, payload]);
+    n.drive(outgoing_ready, ready);
+
+    let [listens, sends, matches, reads_word, reads_operand] = [
+        Opcode::Token(Step::Receive),
+        Opcode::Token(Step::Send),
+        Opcode::Token(Step::Untag),
+        Opcode::TokenWord,
+        Opcode::TokenOperand,
+    ]
+    .map(|opcode| x.is(n, |listed| listed == opcode));
+    let received = n.and(unit.done, listens);
+    results.late.push((listens, port));
+    results.finished.push(received);
+    results.woken.push(received);
+    results.done.push(n.and_not(unit.done, listens));
+    results.passed_on.push(n.and(unit.done, sends));
+    results.flags.push(n.and(matches, unit.is_right));
+    results.ready.extend([(reads_word, unit.word), (reads_operand, unit.operand)]);
+    results.unit_fault = Some(unit.fault);
+    results.stores.extend(unit.stores);
+    results.watched.extend(unit.watched);
+}

@@ -1,0 +1,123 @@
+//! What each core is made of: its units, the width of its words and the sizes of its memories.
+
+use super::assemble::Code;
+use super::isa::{Format, Opcode};
+use crate::netlist::MemoryKind;
+use crate::tree::unit::{Beat, Sizes};
+use crate::units::{Demand, Effort, Size, products_needed, size_memories};
+use goi_lang::{Width, bits_for};
+use goi_machines::{Device, Hardware};
+use std::collections::BTreeSet;
+
+/// The widest operand of `pipelined_multiplier`.
+const WIDEST_DSP_WORD: u32 = 32;
+/// The fast divider takes a sixth of a UP5K.
+const MOST_FAST_DIVIDERS: usize = 2;
+
+/// What some code asks of the core that runs it.
+#[derive(Clone, Debug)]
+pub struct Needs {
+    pub opcodes: BTreeSet<Opcode>,
+    pub format: Format,
+    /// Words of code.
+    pub length: u32,
+    /// The most slots or fields that are counted from one address.
+    pub window: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct Shape {
+    pub needs: Needs,
+    /// The bits of a `nat`.
+    pub width: u32,
+    /// The bits of a slot, which may also hold an address, a closure's label or the way back from a call.
+    pub word: u32,
+    pub stack: Size,
+    pub token_unit: Option<Sizes>,
+    pub has_dsp: bool,
+    pub divider: Effort,
+}
+
+impl Needs {
+    pub fn of(code: &Code) -> Self {
+        let opcodes = code.instructions().map(|instruction| instruction.opcode).collect();
+        Self { opcodes, format: code.format(), length: code.lines.len() as u32, window: code.window() }
+    }
+
+    pub fn has(&self, opcode: Opcode) -> bool {
+        self.opcodes.contains(&opcode)
+    }
+
+    fn has_tokens(&self) -> bool {
+        self.opcodes.iter().any(|opcode| matches!(opcode, Opcode::Token(_)))
+    }
+
+    /// The bits that hold any address that the code can form in a stack of `depth` words.
+    fn address_bits(&self, depth: u32) -> u32 {
+        bits_for(u64::from(depth) + u64::from(self.window) - 2)
+    }
+
+    /// Code with no call has one frame. Otherwise the depth is left open, but two of the largest frames always fit.
+    fn stack_demand(&self, hardware: &Hardware, word: u32) -> Demand {
+        let open =
+            Demand { single_port: hardware.stack.is_some(), ..Demand::new(&hardware.device, word, hardware.stack) };
+        match hardware.stack {
+            _ if self.has_tokens() => Demand { depth: Some(self.window), single_port: false, ..open },
+            None if !self.has(Opcode::Call) => Demand { depth: Some(self.window), ..open },
+            _ => open,
+        }
+    }
+
+    fn word_bits(&self, hardware: &Hardware) -> u32 {
+        let demand = self.stack_demand(hardware, 1);
+        let deepest = demand.depth.unwrap_or(demand.most.max(2 * self.window));
+        let link = if self.has(Opcode::Call) || self.has(Opcode::Return) { self.format.link_bits() } else { 0 };
+        let address = if self.has(Opcode::Open) { self.address_bits(deepest) } else { 0 };
+        self.format.b.max(link).max(address)
+    }
+}
+
+/// The shapes of the cores of one design. They pass each other addresses, so all have words of one width.
+pub fn choose(cores: Vec<Needs>, width: Width, hardware: &Hardware) -> Vec<Shape> {
+    let width = width.bits();
+    let word = cores.iter().map(|needs| needs.word_bits(hardware)).fold(width, u32::max);
+    let using = |opcodes: &[Opcode]| cores.iter().filter(|needs| opcodes.iter().any(|&op| needs.has(op))).count();
+    let dsps_wanted = using(&[Opcode::Mul]) as u32 * products_needed(width, width, width, false);
+    let has_dsp = width <= WIDEST_DSP_WORD && dsps_wanted <= hardware.device.multipliers;
+    // A device with no multiplier is a small one.
+    let is_roomy = hardware.device.multipliers > 0 && using(&[Opcode::Div, Opcode::Rem]) <= MOST_FAST_DIVIDERS;
+    let divider = if is_roomy { Effort::Fast } else { Effort::Small };
+
+    let hardware = Hardware { device: hardware.device.share(cores.len()), ..*hardware };
+    let device = hardware.device;
+    let shape = |needs: Needs| {
+        let code_blocks = device.ram_blocks_for(needs.format.bits(), needs.length);
+        // Block RAM has one port for reading, so the stack is kept twice.
+        let for_one_copy = Device { ram_blocks: device.ram_blocks.saturating_sub(code_blocks) / 2, ..device };
+        let demand = needs.stack_demand(&hardware, word);
+        let mut stack = size_memories(&for_one_copy, 0, &[demand])[0];
+        stack.depth = demand.depth.map_or(stack.depth.max(2 * needs.window), |_| stack.depth);
+        let taken = code_blocks.saturating_add(2 * device.ram_blocks_for(word, stack.depth));
+        let token_unit = needs.has_tokens().then(|| Sizes::choose(&hardware, width, None, taken));
+        Shape { needs, width, word, stack, token_unit, has_dsp, divider }
+    };
+    cores.into_iter().map(shape).collect()
+}
+
+impl Shape {
+    pub fn address_bits(&self) -> u32 {
+        self.needs.address_bits(self.stack.depth)
+    }
+
+    pub fn has_spram(&self) -> bool {
+        self.stack.kind == MemoryKind::SinglePort
+    }
+
+    /// The fields of a beat on a link to this core, which has so many ports.
+    pub fn beat(&self, ports: usize) -> Vec<u32> {
+        match self.token_unit {
+            Some(_) => [[bits_for(ports as u64)].as_slice(), &Beat::fields(self.width)].concat(),
+            None => vec![self.word],
+        }
+    }
+}

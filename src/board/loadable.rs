@@ -3,10 +3,10 @@
 use crate::Program;
 use crate::error::{Error, Result};
 use crate::options::Settings;
-use goi_hdl::Design;
+use goi_hdl::{Design, cores};
 
-pub(super) fn core(_settings: &Settings) -> Result<Design> {
-    Err(Error::failed("the loadable core has not landed yet"))
+pub(super) fn core(settings: &Settings) -> Result<Design> {
+    cores::loadable(settings.width, settings.lowering.tokens, &settings.hardware).map_err(Error::failed)
 }
 
 /// A loadable core is one node, so locations are ignored.
@@ -15,6 +15,5 @@ pub(super) fn image(program: &Program) -> Result<Vec<u8>> {
     settings.lowering.single_node = true;
     settings.hardware.arch = goi_machines::Arch::Cores;
     let program = program.with(settings);
-    program.network()?;
-    Err(Error::failed("the loadable core has not landed yet"))
+    cores::image(program.network()?, &program.settings().hardware).map_err(Error::failed)
 }

@@ -17,7 +17,8 @@ fn prepare(files: &[&str], options: &str) -> Folder {
 /// The outcomes that a demonstration prints, and the time of the last.
 fn demonstrate(folder: &Folder, compile: &str, argument: &str) -> (Vec<String>, u64) {
     let output = folder.shell(&format!("iverilog -g2005 -o demo {compile} && vvp demo {argument}")).succeeds().stdout;
-    let (outcomes, times): (Vec<&str>, Vec<&str>) = output.lines().filter_map(|line| line.split_once(", time ")).unzip();
+    let (outcomes, times): (Vec<&str>, Vec<&str>) =
+        output.lines().filter_map(|line| line.split_once(", time ")).unzip();
     (outcomes.into_iter().map(str::to_owned).collect(), times.last().expect(&output).parse().unwrap())
 }
 
@@ -45,7 +46,8 @@ const SUM_OF_FIBS: &str = "sum_of_fibs.v build/sum.v build/fib.v";
 fn one_module_is_the_argument_of_another() {
     let folder = prepare(&SUM_SOURCES, "");
     let times = [0, 1, 6].map(|delay| {
-        let (outcomes, time) = demonstrate(&folder, &format!("-P sum_demo.DELAY={delay} sum_demo.v {SUM_OF_FIBS}"), "+n=10");
+        let (outcomes, time) =
+            demonstrate(&folder, &format!("-P sum_demo.DELAY={delay} sum_demo.v {SUM_OF_FIBS}"), "+n=10");
         assert_eq!(outcomes, ["status 0, result 88", "status 0, result 7"], "delay {delay}");
         time
     });

@@ -1,5 +1,6 @@
 //! The Verilog emitter and the netlist simulator, against outside tools and one another.
 
+mod benches;
 mod random;
 mod synthesis;
 mod text;

@@ -109,18 +109,22 @@ impl Emitter<'_> {
         let mut otherwise = "";
         if let Some(port) = &memory.write {
             let data: Vec<String> = words.fields.iter().rev().map(|&field| self.text(port.data[field])).collect();
-            let (enable, address) = (self.text(port.enable), self.text(port.address));
-            self.line(format!("    if ({enable}) {array}[{address}] <= {{{}}};", data.join(", ")));
-            otherwise = if memory.kind == MemoryKind::SinglePort { "else " } else { "" };
+            let (guard, address) = (self.guard(port.enable), self.text(port.address));
+            self.line(format!("    {guard}{array}[{address}] <= {{{}}};", data.join(", ")));
+            otherwise = if memory.kind == MemoryKind::SinglePort && !guard.is_empty() { "else " } else { "" };
         }
         let port = memory.read.as_ref().expect("verified");
-        let (enable, address) = (self.text(port.enable), self.text(port.address));
-        self.line(format!("    {otherwise}if ({enable}) {word} <= {array}[{address}];"));
+        let (guard, address) = (self.guard(port.enable), self.text(port.address));
+        self.line(format!("    {otherwise}{guard}{word} <= {array}[{address}];"));
         if u64::from(depth) < 1 << address_bits {
-            let beyond = format!("{enable} && {address} >= {}", literal(depth.into(), address_bits));
-            self.line(format!("`ifndef SYNTHESIS\n    if ({beyond}) {word} <= {zero};\n`endif"));
+            let beyond = format!("{address} >= {}", literal(depth.into(), address_bits));
+            self.line(format!("`ifndef SYNTHESIS\n    {guard}if ({beyond}) {word} <= {zero};\n`endif"));
         }
         self.line("end\n");
+    }
+
+    fn guard(&mut self, enable: Signal) -> String {
+        if self.netlist.as_const(enable) == Some(1) { String::new() } else { format!("if ({}) ", self.text(enable)) }
     }
 
     fn factor(&mut self, signal: Signal) -> String {

@@ -127,11 +127,8 @@ impl<'a> Emitter<'a> {
     /// `read`, for what is outside the syntax tree.
     pub fn read_text(&mut self, bits: Bits) -> String {
         self.mark_read(bits);
-        match (self.name(bits), bits.width) {
-            (name, _) if self.is_whole(bits) => name.to_owned(),
-            (name, 1) => format!("{name}[{}]", bits.low),
-            (name, width) => format!("{name}[{}:{}]", bits.low + width - 1, bits.low),
-        }
+        let name = self.name(bits);
+        if self.is_whole(bits) { name.to_owned() } else { format!("{name}[{}]", syntax::range(bits.low, bits.width)) }
     }
 
     /// A constant, or a signal that has a home.
@@ -145,7 +142,7 @@ impl<'a> Emitter<'a> {
     /// The line of the source at `span`, and how the text there starts.
     pub fn quote(&self, span: Option<Span>) -> Option<String> {
         let (source, span) = (self.source?, span?);
-        let text = source.text().get(span.start as usize..span.end as usize).filter(|text| !text.is_empty())?;
+        let text = Some(source.slice(span)).filter(|text| !text.is_empty())?;
         Some(format!("line {}: {}", source.position(span).0, harmless(text, QUOTED)))
     }
 
@@ -165,7 +162,7 @@ impl<'a> Emitter<'a> {
             }
         }
         if !unread.is_empty() {
-            self.line("// Bits that nothing needs.\nwire unused = &{");
+            self.line("\n// Bits that nothing needs.\nwire unused = &{");
             for row in unread.chunks(6) {
                 let row: Vec<String> = row.iter().map(|&bits| self.read_text(bits)).collect();
                 self.line(format!("    {},", row.join(", ")));

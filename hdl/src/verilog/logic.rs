@@ -4,112 +4,26 @@
 //! variables and literals.
 
 use super::emitter::{Bits, Emitter};
+use super::plan::Plan;
 use super::syntax::{self, Expression, Kind, Operator, Statement, assign, binary, choose, literal, not, word};
 use crate::netlist::{Netlist, Node, Signal};
-use cranelift_entity::{EntitySet, SecondaryMap};
-use goi_lang::mask;
-use rustc_hash::FxHashMap;
-
-/// The most operators in one statement.
-const LARGEST_STATEMENT: u32 = 8;
-
-/// The process that computes each signal. One ends at each cut, and the outputs have their own. So no process depends
-/// on itself, even in a design that feeds an output back to an input.
-fn processes(netlist: &Netlist, signals: &[Signal]) -> SecondaryMap<Signal, usize> {
-    let adder = |signal| match netlist.nodes[signal].0 {
-        Node::Sum(a, b, carry) | Node::Carry(a, b, carry) => Some((a, b, carry)),
-        _ => None,
-    };
-    let mut for_outputs = EntitySet::new();
-    for_outputs.extend(netlist.outputs.iter().map(|(_, signal)| *signal));
-    let mut output_adders = rustc_hash::FxHashSet::default();
-    for &signal in signals.iter().rev() {
-        if for_outputs.contains(signal) {
-            for_outputs.extend(netlist.needs(signal));
-            output_adders.extend(adder(signal));
-        }
-    }
-    let mut processes = SecondaryMap::<Signal, usize>::new();
-    for &signal in signals {
-        let is_cut = matches!(netlist.nodes[signal].0, Node::Keep(_));
-        let cuts = netlist.needs(signal).map(|operand| processes[operand] / 2).max().unwrap_or(0) + usize::from(is_cut);
-        let is_early = for_outputs.contains(signal) || adder(signal).is_some_and(|key| output_adders.contains(&key));
-        processes[signal] = 2 * cuts + usize::from(!is_early);
-    }
-    processes
-}
-
-/// Whether `user` can hold the text of `operand`.
-fn can_nest(user: Node, operand: Signal, node: Node) -> bool {
-    use Node::*;
-    match (user, node) {
-        (Mux(select, ..), Mux(..)) => select != operand,
-        (Concat(..), Concat(..)) => true,
-        (Not(_) | And(..) | Or(..) | Xor(..) | Eq(..) | Mux(..) | Concat(..), _) => {
-            matches!(node, Not(_) | And(..) | Or(..) | Xor(..) | Eq(..))
-        }
-        _ => false,
-    }
-}
 
 /// Writes one statement after another into the processes.
 struct Writer<'e, 'a> {
     emitter: &'e mut Emitter<'a>,
     netlist: &'a Netlist,
+    plan: &'e Plan,
     process: usize,
-    /// The `Sum` and the `Carry` of each adder, where they are live.
-    adders: FxHashMap<(Signal, Signal, Signal), [Option<Signal>; 2]>,
-    /// A name for a signal that has none: that of the register which it feeds.
-    feeds: SecondaryMap<Signal, Option<Bits>>,
 }
 
 impl Emitter<'_> {
     pub fn write_logic(&mut self) {
         let (netlist, signals) = (self.netlist, self.signals());
-        let (processes, nested) = (processes(netlist, &signals), self.nested(&signals));
-        let count = processes.values().max().map_or(0, |last| last + 1);
-        self.module.processes.resize(count, Vec::new());
-        let mut writer =
-            Writer { emitter: self, netlist, process: 0, adders: FxHashMap::default(), feeds: SecondaryMap::new() };
-        for &signal in &signals {
-            match netlist.nodes[signal].0 {
-                Node::Sum(a, b, carry) => writer.adders.entry((a, b, carry)).or_default()[0] = Some(signal),
-                Node::Carry(a, b, carry) => writer.adders.entry((a, b, carry)).or_default()[1] = Some(signal),
-                Node::Register(register) => {
-                    writer.feeds[netlist.registers[register].next.expect("verified")] = writer.emitter.homes[signal];
-                }
-                _ => {}
-            }
+        let plan = Plan::new(netlist, &signals);
+        self.module.processes.resize(plan.processes.values().max().map_or(0, |last| last + 1), Vec::new());
+        for signal in signals.into_iter().filter(|&signal| !plan.nested.contains(signal)) {
+            Writer { emitter: self, netlist, plan: &plan, process: plan.processes[signal] }.write(signal);
         }
-        for signal in signals.into_iter().filter(|&signal| !nested.contains(signal)) {
-            writer.process = processes[signal];
-            writer.write(signal);
-        }
-    }
-
-    /// The signals that have one user and nothing to say of the source, and so need no variable.
-    fn nested(&self, signals: &[Signal]) -> EntitySet<Signal> {
-        let netlist = self.netlist;
-        let mut uses = SecondaryMap::<Signal, u32>::new();
-        let readers = signals.iter().flat_map(|&signal| netlist.reads(signal));
-        for signal in readers.chain(netlist.outputs.iter().map(|(_, signal)| *signal)) {
-            uses[signal] += 1;
-        }
-        let (mut nested, mut sizes) = (EntitySet::new(), SecondaryMap::<Signal, u32>::new());
-        for &signal in signals {
-            let user = netlist.nodes[signal].0;
-            sizes[signal] = 1;
-            for operand in user.operands() {
-                let origin = &netlist.origins[operand];
-                let is_plain = uses[operand] == 1 && origin.name.is_none() && origin.span.is_none();
-                let fits = sizes[signal] + sizes[operand] <= LARGEST_STATEMENT;
-                if is_plain && fits && can_nest(user, operand, netlist.nodes[operand].0) {
-                    nested.insert(operand);
-                    sizes[signal] += sizes[operand];
-                }
-            }
-        }
-        nested
     }
 }
 
@@ -150,8 +64,7 @@ impl Writer<'_, '_> {
         if let Some(quote) = self.emitter.quote(origin.span) {
             self.push(syntax::comment(quote));
         }
-        let fed = self.feeds[signal].map(|register| format!("{}_next", self.emitter.name(register)));
-        let name = origin.name.as_deref().or(fed.as_deref()).unwrap_or(otherwise);
+        let name = origin.name.as_deref().or(self.plan.roles[signal].as_deref()).unwrap_or(otherwise);
         self.emitter.declare(name, Kind::LocalSignal, width, origin.span)
     }
 
@@ -199,7 +112,7 @@ impl Writer<'_, '_> {
 
     /// One variable holds the sum, with the carry above it.
     fn write_adder(&mut self, a: Signal, b: Signal, carry_in: Signal) {
-        let [sum, carry] = self.adders[&(a, b, carry_in)];
+        let [sum, carry] = self.plan.adders[&(a, b, carry_in)];
         let width = self.netlist.width(a);
         let total_width = width + u32::from(carry.is_some());
         let halves = || sum.into_iter().chain(carry);
@@ -208,18 +121,22 @@ impl Writer<'_, '_> {
         let mut borrows = false;
         let value = match (self.netlist.as_const(b), self.netlist.as_const(carry_in)) {
             (Some(b), Some(carry_in)) => {
-                let addend = (u128::from(b) + u128::from(carry_in)) & ((1 << total_width) - 1);
-                binary(self.expression(a), Operator::Add, word(literal(addend, total_width)))
+                let modulus = 1 << total_width;
+                let addend = (u128::from(b) + u128::from(carry_in)) % modulus;
+                let (operator, amount) =
+                    if addend > modulus / 2 { (Operator::Sub, modulus - addend) } else { (Operator::Add, addend) };
+                binary(self.addend(a), operator, word(literal(amount, total_width)))
             }
-            (_, Some(0)) => binary(self.expression(a), Operator::Add, self.expression(b)),
+            (_, Some(0)) => binary(self.addend(a), Operator::Add, self.addend(b)),
             // Yosys would spend a second chain on `a + b + 1`, but `a - ~b` is one chain with its carry-in set.
             (_, Some(_)) => {
                 borrows = true;
                 let (a, b) = if matches!(self.netlist.nodes[a].0, Node::Not(_)) { (b, a) } else { (a, b) };
-                binary(self.expression(a), Operator::Sub, self.complement(b))
+                let inverse = not(self.expression(b));
+                binary(self.addend(a), Operator::Sub, self.alone(inverse, width))
             }
             (_, None) => {
-                let both = binary(self.expression(a), Operator::Add, self.expression(b));
+                let both = binary(self.addend(a), Operator::Add, self.addend(b));
                 binary(both, Operator::Add, self.widened(carry_in, total_width))
             }
         };
@@ -243,21 +160,23 @@ impl Writer<'_, '_> {
         helper
     }
 
-    fn complement(&mut self, signal: Signal) -> Expression {
-        match self.netlist.nodes[signal] {
-            (Node::Const(value), width) => word(literal((!value & mask(width)).into(), width)),
-            (Node::Not(inner), _) if self.emitter.homes[inner].is_some() => self.expression(inner),
-            (_, width) => {
-                let inverse = not(self.expression(signal));
-                let helper = self.helper("inverse", width, inverse);
-                self.emitter.read(helper)
-            }
+    fn addend(&mut self, signal: Signal) -> Expression {
+        let expression = self.expression(signal);
+        self.alone(expression, self.netlist.width(signal))
+    }
+
+    /// `expression` in a form that a wider context only extends with zeros.
+    fn alone(&mut self, expression: Expression, width: u32) -> Expression {
+        if !matches!(expression, Expression::Unary(..) | Expression::Binary(..) | Expression::Paren(_)) {
+            return expression;
         }
+        let helper = self.helper("addend", width, expression);
+        self.emitter.read(helper)
     }
 
     fn widened(&mut self, flag: Signal, width: u32) -> Expression {
         if width == 1 {
-            return self.expression(flag);
+            return self.addend(flag);
         }
         let wide = self.emitter.declare("carry_in", Kind::LocalSignal, width, None);
         self.push(assign(self.emitter.target(wide.part(1, width - 1)), word(literal(0, width - 1))));

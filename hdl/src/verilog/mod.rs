@@ -4,6 +4,7 @@ mod clocked;
 mod emitter;
 mod logic;
 mod names;
+mod plan;
 mod ports;
 mod syntax;
 mod testbench;

@@ -38,11 +38,13 @@ pub(super) fn word(text: impl ToString) -> Expression {
     Expression::Signal(text.to_string())
 }
 
+/// What stands between the brackets that select some bits.
+pub(super) fn range(low: u32, width: u32) -> String {
+    if width == 1 { low.to_string() } else { format!("{}:{low}", low + width - 1) }
+}
+
 pub(super) fn part(name: &str, low: u32, width: u32) -> Expression {
-    match width {
-        1 => Expression::Index(word(name).into(), word(low).into()),
-        _ => Expression::Slice(word(name).into(), width as usize, word(low).into()),
-    }
+    Expression::Index(word(name).into(), word(range(low, width)).into())
 }
 
 /// The printer adds no parentheses.
@@ -114,12 +116,30 @@ impl Module {
     }
 }
 
+/// The printer gives each branch of an `if` three lines. One that only assigns needs one.
+fn without_needless_blocks(process: &str) -> String {
+    let lines: Vec<&str> = process.lines().collect();
+    let (mut text, mut rest) = (String::new(), &lines[..]);
+    while let [first, later @ ..] = rest {
+        rest = later;
+        match (first.strip_suffix("begin"), later) {
+            (Some(head), [only, end, after @ ..]) if end.trim() == "end" => {
+                text.extend([head, only.trim_start(), "\n"]);
+                rest = after;
+            }
+            _ => text.extend([first, "\n"]),
+        }
+    }
+    text
+}
+
 impl Logic for Module {
     fn update(&mut self) {}
 
     /// `Verilog::Combinatorial` allows one process, and tools would see false loops through that.
     fn hdl(&self) -> Verilog {
         let processes = self.processes.iter().filter(|process| !process.is_empty()).map(verilog_combinatorial);
+        let processes = processes.map(|text| without_needless_blocks(&text));
         Verilog::Custom(processes.chain([self.custom.clone()]).collect())
     }
 }

@@ -18,9 +18,7 @@ use rustc_hash::FxHashMap;
 const MOST_STEPS: usize = 100_000;
 
 /// The least work that is worth the risk of a mispredicted branch.
-fn worth_a_branch() -> usize {
-    std::env::var("WB").map_or(6, |v| v.parse().unwrap())
-}
+const WORTH_A_BRANCH: usize = 12;
 
 /// Takes the words, the bank that is current, the other one, and the most edges. Gives the edges that it did not take.
 type Entry = unsafe extern "C" fn(*mut u64, *mut u64, *mut u64, u64) -> u64;
@@ -41,8 +39,8 @@ impl CompiledLoop {
             return None;
         }
         let mut flags = settings::builder();
+        // Cranelift's optimiser stays off: the netlist is folded already, and the loop ran no faster with it.
         flags.set("enable_verifier", "false").ok()?;
-        flags.set("opt_level", &std::env::var("OL").unwrap_or("none".into())).ok()?;
         let isa = cranelift_native::builder().ok()?.finish(settings::Flags::new(flags)).ok()?;
         let mut module = JITModule::new(JITBuilder::with_isa(isa, cranelift_module::default_libcall_names()));
         let mut context = module.make_context();
@@ -208,7 +206,7 @@ impl Cycle<'_, '_> {
     fn choice(&mut self, choice: &Choice) {
         let work: usize = choice.arms.iter().map(|&arm| self.branches.regions[arm].weight).sum();
         let select = self.get(choice.select);
-        if work + choice.results.len() < worth_a_branch() {
+        if work + choice.results.len() < WORTH_A_BRANCH {
             for arm in choice.arms {
                 self.region(arm, Some(select));
             }

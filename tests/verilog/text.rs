@@ -42,13 +42,15 @@ fn the_text_leads_back_to_the_source_and_holds_nothing_dead() {
     let emitted = verilog::emit(&accumulator(&[], span), "adder", Some(&source));
     assert_eq!(emitted, verilog::emit(&accumulator(&[], span), "adder", Some(&source)));
     assert!(emitted.text.contains("module adder(clk,in_valid,in_arg0,out_ready,out_result);"), "{}", emitted.text);
-    assert!(emitted.text.contains("// line 2: total + x\n        sum = in_arg0 + total;"), "{}", emitted.text);
+    assert!(emitted.text.contains("// line 2: total + x\n        total_term = in_arg0 + total;"), "{}", emitted.text);
     assert!(!emitted.text.contains("dead"));
     assert!(emitted.text.lines().filter_map(|line| line.strip_prefix("module ")).all(|name| name.starts_with("adder")));
-    for reported in ["sum", "program_instance.sum[3]", "program_instance.sum_SB_LUT4_O_I2[0]", "sum$SB_IO_OUT"] {
+    for reported in
+        ["total_term", "program_instance.total_term[3]", "a.total_term_SB_LUT4_O_I2[0]", "total_term$SB_IO_OUT"]
+    {
         assert_eq!(emitted.span_of(reported), Some(span), "{reported}");
     }
-    assert_eq!([emitted.span_of("summit"), emitted.span_of("sum_2_SB_LUT4_O")], [None; 2]);
+    assert_eq!([emitted.span_of("total_terms"), emitted.span_of("total_term_2_SB_LUT4_O")], [None; 2]);
 }
 
 #[test]

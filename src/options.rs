@@ -1,6 +1,6 @@
 //! The choices that a user makes, and their checked form.
 
-use crate::board::{self, Board};
+use crate::board::{self, Board, BuildArgs, Speed};
 use crate::error::{Error, Result};
 use goi_hdl::verilog::legal_name;
 use goi_lang::Width;
@@ -45,6 +45,7 @@ pub struct Options {
     pub(crate) family: Option<String>,
     pub(crate) board: Option<String>,
     pub(crate) top: Option<String>,
+    pub(crate) build: BuildArgs,
 }
 
 impl Options {
@@ -98,6 +99,16 @@ impl Options {
         Self { top: Some(name.into()), ..self }
     }
 
+    /// `--clock`: the frequency that the PLL makes, instead of the board's own.
+    pub fn clock_mhz(self, mhz: f64) -> Self {
+        Self { build: BuildArgs { clock: Some(Speed::Mhz(mhz)), ..self.build }, ..self }
+    }
+
+    /// `--install-tools`: lets a build fetch the FPGA tools that are missing into the user's cache.
+    pub fn install_tools(self, install_tools: bool) -> Self {
+        Self { build: BuildArgs { install_tools, ..self.build }, ..self }
+    }
+
     pub(crate) fn settings(&self) -> Result<Settings> {
         let width = self.width.map_or(Some(Width::default()), Width::new);
         let width =
@@ -109,6 +120,9 @@ impl Options {
         }
         if self.heap.is_some() && self.tokens == Tokens::Frame {
             return Err(Error::usage("--heap needs --tokens tree: frame tokens have a stack and no heap"));
+        }
+        if matches!(self.build.clock, Some(Speed::Mhz(mhz)) if !(mhz.is_finite() && mhz > 0.0)) {
+            return Err(Error::usage("--clock must be a frequency above zero"));
         }
         if let Some(top) = self.top.as_ref().filter(|&top| legal_name(top) != *top) {
             return Err(Error::usage(format!("`{top}` cannot name a Verilog module: try --top {}", legal_name(top))));
@@ -128,6 +142,7 @@ impl Options {
             hardware: Hardware { arch, device: board.device(), stack: self.stack, heap: self.heap },
             board,
             top: self.top.clone(),
+            build: self.build.clone(),
         })
     }
 }
@@ -140,4 +155,6 @@ pub(crate) struct Settings {
     pub hardware: Hardware,
     pub board: Board,
     pub top: Option<String>,
+    /// The library's; the command has its own.
+    pub build: BuildArgs,
 }

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::machine::{Machine, is_as_expected};
-use crate::{Program, console, files};
+use crate::{Program, board, console, files};
 use goi_hdl::verilog;
 use goi_lang::front::Expectation;
 use goi_sim::cycle::Module;
@@ -48,6 +48,20 @@ pub struct Simulation {
     pub cycles: u64,
 }
 
+/// A bitstream that meets its clock. `report.json`, in the same folder, has more figures.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Bitstream {
+    /// The file to write to the board.
+    pub path: PathBuf,
+    /// The clock that the board will run at.
+    pub clock_mhz: f64,
+    /// The fastest clock that this placement would meet.
+    pub fmax_mhz: f64,
+    /// With the serial wrapper.
+    pub logic_cells: u64,
+}
+
 impl Program {
     /// The program as one self-contained Verilog-2005 file, whose module is [`top`](Self::top).
     pub fn verilog(&self) -> Result<String> {
@@ -79,6 +93,18 @@ impl Program {
         let call = self.call(&arguments.iter().map(u64::to_string).collect::<Vec<_>>())?;
         let run = Machine::Sim.run(self, &call, max_cycles)?;
         Ok(Simulation { outcome: run.outcome.map_err(|fault| Fault::ALL[fault as usize]), cycles: run.steps })
+    }
+
+    /// Runs the FPGA tools, and writes into a folder all that the command would.
+    pub fn build(&self, folder: impl AsRef<Path>) -> Result<Bitstream> {
+        let report = board::build(self, &self.settings().build, folder.as_ref(), true)?;
+        let figure = |name: &str| report[name].as_f64().expect("a bitstream's report has its figures");
+        Ok(Bitstream {
+            path: folder.as_ref().join(self.top()).with_extension(self.board().family().bitstream_extension()),
+            clock_mhz: figure("clock_mhz"),
+            fmax_mhz: figure("fmax_mhz"),
+            logic_cells: figure("logic_cells") as u64,
+        })
     }
 
     pub(crate) fn write(&self, folder: &Path, name: &str, text: &str) -> Result<PathBuf> {

@@ -12,7 +12,7 @@ mod simulated;
 mod talk;
 mod verify;
 
-pub(crate) use build::{BuildArgs, build, build_loadable};
+pub(crate) use build::{BuildArgs, Speed, build, build_loadable};
 pub(crate) use catalogue::select;
 pub(crate) use goi_boards::fpga::Board;
 pub(crate) use goi_boards::tool::stop_all as stop_tools;

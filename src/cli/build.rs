@@ -8,6 +8,7 @@ use crate::{Program, console};
 use clap::builder::PossibleValuesParser;
 use goi_boards::fpga::Family;
 use goi_lang::front::Source;
+use goi_machines::c;
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 
@@ -100,7 +101,7 @@ impl Build {
         }
         let mut report = match goal {
             Goal::Explanation => json!({}),
-            Goal::C { .. } => return Err(Error::failed("C cannot be emitted yet")),
+            Goal::C { mpi } => write_c(program, mpi, folder)?,
             Goal::Testbench => {
                 let (name, testbench) = (format!("{}_tb.v", program.top()), program.testbench()?);
                 written(&[program.write_verilog(folder)?, program.write(folder, &name, &testbench)?])
@@ -153,6 +154,22 @@ impl Build {
             (_, emit) => Ok(Goal::Board { bitstream: emit != Some(Emit::Verilog) }),
         }
     }
+}
+
+fn write_c(program: &Program, mpi: bool, folder: &Path) -> Result<Value> {
+    let (network, hardware) = (program.network()?, program.settings().hardware);
+    let files = c::emit(network, program.source(), &c::Options { mpi, stack: hardware.stack, heap: hardware.heap });
+    let paths: Result<Vec<_>> = files.iter().map(|(name, text)| program.write(folder, name, text)).collect();
+    let mut report = written(&paths?);
+    let ranks = network.interface.nodes.len();
+    let command = if mpi {
+        report["ranks"] = ranks.into();
+        format!("mpicc -O2 *.c -o prog && mpiexec -n {ranks} ./prog")
+    } else {
+        "cc -O2 *.c -o prog && ./prog".to_owned()
+    };
+    console::note(format!("to run it, in {}: {command} ARG...", folder.display()));
+    Ok(report)
 }
 
 fn explain(program: &Program) -> Result<String> {

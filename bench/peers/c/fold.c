@@ -1,3 +1,5 @@
+/* Left alone, gcc inlines this into itself until the code is four times the size of the 2 KiB ROM. */
+__attribute__((noinline))
 static u32 fold(u32 (*join)(u32, u32), u32 (*leaf)(u32), u32 lo, u32 hi) {
   if (hi - lo == 1) return leaf(lo);
   u32 mid = (lo + hi) >> 1;

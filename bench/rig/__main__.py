@@ -1,0 +1,172 @@
+"""Measures goi-synth and its peers with the same tools.
+
+A full run rewrites bench/results.json, docs/performance.svg and the tables in docs/performance.md. A narrower run
+prints its figures beside the stored peers, and changes no file without --save.
+"""
+
+import argparse
+import os
+import platform
+import re
+import sys
+from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property, partial
+from importlib import metadata
+from pathlib import Path
+from typing import TypeVar
+
+from rig import calls, host, ours, peers
+from rig.kernels import Kernel, all_kernels
+from rig.plot import plot
+from rig.report import replace_section, sections
+from rig.results import Results
+from rig.steps import BENCH, REPOSITORY, BenchError, Cache, progress, version
+
+PARTS = ("peers", *ours.ARCHITECTURES, "located", "simulator", "compiler", "scaling")
+TOOLS = ("yosys", "nextpnr-ice40", "verilator", "iverilog", "riscv64-unknown-elf-gcc")
+T = TypeVar("T")
+
+
+@dataclass
+class Bench:
+    options: argparse.Namespace
+    results: Results
+    failures: int = 0
+
+    @cached_property
+    def binary(self) -> Path:
+        return Path(self.options.binary).resolve() if self.options.binary else ours.build_binary()
+
+    @cached_property
+    def cache(self) -> Cache:
+        return Cache(self.options.cache.resolve())
+
+    def is_chosen(self, name: str) -> bool:
+        return self.options.kernels is None or name in self.options.kernels
+
+    @cached_property
+    def kernels(self) -> list[Kernel]:
+        return [kernel for name, kernel in all_kernels().items() if self.is_chosen(name)]
+
+    def fill(self, figures: dict[str, T], jobs: dict[str, Callable[[], T]], at_once: int = 1) -> None:
+        """A job that fails is reported, and takes its old figure with it."""
+        with ThreadPoolExecutor(at_once) as pool:
+            for name, future in [(name, pool.submit(job)) for name, job in jobs.items()]:
+                try:
+                    figures[name] = future.result()
+                except BenchError as error:
+                    progress(f"error: {name}: {error}")
+                    figures.pop(name, None)
+                    self.failures += 1
+                except KeyboardInterrupt:
+                    pool.shutdown(cancel_futures=True)
+                    raise
+
+    def measure(self, part: str) -> None:
+        results, cache, seeds = self.results, self.cache, self.options.seeds
+        if part == "peers":
+            self.measure_peers()
+        elif part in ours.ARCHITECTURES:
+            measure = partial(ours.measure, cache, self.binary, arch=part, seeds=seeds)
+            self.for_kernels(results.ours.setdefault(part, {}), measure, self.kernels)
+        elif part == "located":
+            results.three_cores = ours.three_cores(cache, self.binary)
+        else:
+            self.measure_on_host(part)
+
+    def for_kernels(self, figures: dict[str, T], measure: Callable[[Kernel], T], kernels: list[Kernel]) -> None:
+        self.fill(figures, {kernel.name: partial(measure, kernel) for kernel in kernels}, self.options.jobs)
+
+    def measure_peers(self) -> None:
+        results, cache, seeds = self.results, self.cache, self.options.seeds
+        for cpu in peers.CPUS:
+            results.peers.setdefault(cpu, {}).update(peers.measure_cpu(cache, cpu, self.kernels, seeds))
+        direct = [kernel for kernel in self.kernels if kernel.name in peers.DIRECT]
+        measure = partial(peers.measure_direct, cache, seeds=seeds)
+        self.for_kernels(results.peers.setdefault("direct", {}), measure, direct)
+        results.source_calls |= {k.name: calls.calls(k) for k in self.kernels if k.name in calls.MODELS}
+        results.tools = {tool: version(tool) for tool in TOOLS}
+        results.tools |= {package: metadata.version(package) for _, package, _ in peers.CPUS.values()}
+
+    def measure_on_host(self, part: str) -> None:
+        """Timings are taken one at a time, whatever --jobs says."""
+        results, binary = self.results, self.binary
+        results.host = computer()
+        if part == "simulator":
+            results.simulator.update(host.simulator_speeds(self.cache, binary, self.is_chosen))
+        elif part == "compiler":
+            results.compile_ms.update(host.compile_times(binary, self.is_chosen))
+        else:
+            self.fill(results.scaling, {shape: partial(host.costs, binary, shape) for shape in host.SHAPES})
+
+
+def computer() -> str:
+    details = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", details.read_text()) if details.exists() else None
+    return f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, {platform.system()}"
+
+
+def some_of(known: Collection[str]) -> Callable[[str], list[str]]:
+    def names(text: str) -> list[str]:
+        if unknown := [name for name in text.split(",") if name not in known]:
+            raise argparse.ArgumentTypeError(f"no `{unknown[0]}`: choose from {', '.join(known)}")
+        return text.split(",")
+
+    return names
+
+
+def positive(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError("it must be at least 1")
+    return int(text)
+
+
+def parse_options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="bench/run", description=__doc__)
+    add = parser.add_argument
+    add("--binary", metavar="PATH", help="the goi-synth to measure (default: a release build of this checkout)")
+    add("--cache", metavar="DIR", type=Path, default=REPOSITORY / "build/bench", help="where finished steps are kept")
+    add("--kernels", metavar="A,B", type=some_of(all_kernels()), help="only these kernels")
+    add("--seeds", metavar="N", type=positive, help="placements of each design (default: 3, or 1 with --quick)")
+    add("--jobs", metavar="N", type=positive, default=1, help="designs to build at once")
+    add("--save", action="store_true", help="merge a narrower run into the stored figures, the plot and the tables")
+    narrowing = parser.add_mutually_exclusive_group().add_argument
+    narrowing("--quick", action="store_true", help="only our circuits and cores, against the stored peers")
+    narrowing("--only", metavar="A,B", type=some_of([*PARTS, "nothing"]), help=f"of {', '.join(PARTS)}; or nothing")
+    options = parser.parse_args()
+    options.save |= not (options.quick or options.only or options.kernels or options.seeds)
+    options.seeds = options.seeds or (1 if options.quick else 3)
+    options.only = options.only or (ours.ARCHITECTURES if options.quick else PARTS)
+    return options
+
+
+def publish(results: Results) -> None:
+    docs, kernels = REPOSITORY / "docs", list(all_kernels())
+    results.save(BENCH / "results.json")
+    (docs / "performance.svg").write_text(plot(results, kernels))
+    for name, text in sections(results, kernels).items():
+        replace_section(docs / "performance.md", name, text)
+
+
+def main() -> int:
+    options, stored = parse_options(), Results.load(BENCH / "results.json")
+    # What is only printed must not show old figures of ours as if they were new.
+    fresh = Results(tools=stored.tools, peers=stored.peers, source_calls=stored.source_calls)
+    bench = Bench(options, stored if options.save else fresh)
+    for part in (part for part in PARTS if part in options.only):
+        try:
+            bench.measure(part)
+        except BenchError as error:
+            progress(f"error: {error}")
+            return 1
+    if options.save:
+        publish(bench.results)
+    for text in sections(bench.results, [kernel.name for kernel in bench.kernels]).values():
+        print(text, end="\n\n")
+    return 1 if bench.failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

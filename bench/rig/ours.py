@@ -1,0 +1,71 @@
+"""goi-synth's circuits and cores, built by the command itself with its default options."""
+
+import json
+import statistics
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from rig.kernels import Kernel, Measured, measured
+from rig.place import Placed
+from rig.steps import REPOSITORY, BenchError, Cache, Command, digests, progress, read, run, version
+
+ARCHITECTURES = ("circuit", "cores")
+LOCATED = REPOSITORY / "tests/programs/semantics/located.pcf"
+# What the command tells Yosys and nextpnr.
+RECIPE = REPOSITORY / "boards/src/fpga/recipe.rs"
+
+
+class Ours(Measured):
+    seeds_limited_by_wrapper: int
+
+
+def build_binary() -> Path:
+    progress("building goi-synth")
+    printed = run(["cargo", "build", "--release", "--locked", "--message-format", "json"], REPOSITORY).stdout
+    return Path([path for line in printed.splitlines() if (path := json.loads(line).get("executable"))][-1])
+
+
+def to_verilog(binary: Path, source: Path, folder: str | Path, *options: str) -> Command:
+    return [binary, source, "--target", "ice40", "--emit", "verilog", "-o", folder, *options]
+
+
+def build(cache: Cache, binary: Path, source: Path, seed: int, *options: str) -> dict[str, Any]:
+    """The report of a build. It is remembered by its Verilog, so a new binary routes only the designs that changed."""
+    with tempfile.TemporaryDirectory() as folder:
+        run(to_verilog(binary, Path(source.name), folder, *options), source.parent)
+        inputs = read(*Path(folder).iterdir(), RECIPE)
+    recipe = [digests(inputs), version("yosys"), version("nextpnr-ice40"), seed]
+    command: Command = [binary, source.name, "--target", "ice40", "-o", "out", "--seed", str(seed), *options]
+    built = cache.remember(f"{source.stem}-{options[-1]}-seed{seed}", recipe, read(source), command)
+    return dict(json.loads((built / "out/report.json").read_text()))
+
+
+def measure(cache: Cache, binary: Path, kernel: Kernel, arch: str, seeds: int) -> Ours:
+    arguments = map(str, kernel.arguments)
+    simulated = json.loads(run([binary, "sim", kernel.source, *arguments, "--arch", arch, "--json"]).stdout)
+    kernel.confirm(f"the {arch}", simulated["result"])
+    reports = [build(cache, binary, kernel.source, seed, "--arch", arch) for seed in range(1, seeds + 1)]
+    fmax = [report["fmax_mhz"] for report in reports]
+    placed = Placed(
+        fmax_mhz=statistics.median(fmax),
+        fmax_by_seed=fmax,
+        logic_cells=reports[0]["logic_cells"],
+        bram=reports[0]["bram"],
+        dsp=reports[0]["dsp"],
+    )
+    limited = sum(report["critical_path_in_wrapper"] for report in reports)
+    return Ours(**measured(simulated["cycles"], placed), seeds_limited_by_wrapper=limited)
+
+
+def three_cores(cache: Cache, binary: Path) -> dict[str, float]:
+    """The widest build of `located.pcf` that fits the board."""
+
+    def at(width: int) -> dict[str, float]:
+        report = build(cache, binary, LOCATED, 1, "--width", str(width), "--arch", "cores")
+        return {"width": width, "logic_cells": report["logic_cells"], "fmax_mhz": report["fmax_mhz"]}
+
+    try:
+        return at(32)
+    except BenchError:
+        return at(16)

@@ -1,0 +1,102 @@
+"""What a user would pick instead: C on a RISC-V soft core, and Verilog written for one kernel."""
+
+import random
+import re
+import shutil
+import struct
+from collections.abc import Iterable
+from importlib import import_module
+from pathlib import Path
+
+from rig.kernels import Kernel, Measured, measured
+from rig.place import Placed, place, synthesise
+from rig.steps import BENCH, BenchError, Cache, Files, read
+
+PEERS = BENCH / "peers"
+
+# For each soft core: our system around it, and the package and file that hold the core.
+CPUS = {
+    "vexriscv": ("vex.v", "pythondata_cpu_vexriscv", "VexRiscv.v"),
+    "picorv32": ("pico.v", "pythondata_cpu_picorv32", "picorv32.v"),
+}
+DIRECT = ("fib", "tak", "ack", "collatz")
+MEMORY_WORDS = {"ram.hex": 2048, "rom.hex": 512}
+
+
+def hex_lines(words: Iterable[int]) -> bytes:
+    return "".join(f"{word:08x}\n" for word in words).encode()
+
+
+def cpu_sources(cpu: str) -> Files:
+    system, package, core = CPUS[cpu]
+    return read(PEERS / "soc" / system, Path(import_module(package).data_location) / core)
+
+
+def place_cpu(cache: Cache, cpu: str, seeds: int) -> Placed:
+    # With random contents, synthesis cannot specialise the core to a program.
+    noise = random.Random(1)
+    memories = {file: hex_lines(noise.getrandbits(32) for _ in range(words)) for file, words in MEMORY_WORDS.items()}
+    return place(cache, cpu, synthesise(cache, cpu, {**cpu_sources(cpu), **memories}), seeds)
+
+
+def spram_model() -> bytes:
+    library = Path(shutil.which("yosys") or "yosys").resolve().parent.parent / "share/yosys/ice40/cells_sim.v"
+    model = re.search(rb"module SB_SPRAM256KA.*?endmodule\n", library.read_bytes(), re.DOTALL)
+    if model is None:
+        raise BenchError(f"{library} has no model of the SPRAM")
+    return model[0]
+
+
+def cpu_simulator(cache: Cache, cpu: str) -> Path:
+    files = {**cpu_sources(cpu), "spram.v": spram_model(), **read(PEERS / "soc/tb.cpp")}
+    command = ["verilator", "--cc", "--exe", "--build", "-Wno-fatal", "-Wno-lint", "-Wno-style", "--no-timing"]
+    command += ["--timescale", "1ns/1ps", "-DSIM", "--top-module", "top", *files]
+    return cache.step(f"{cpu}-simulator", files, command) / "obj_dir/Vtop"
+
+
+def memory_images(cache: Cache, name: str, arguments: tuple[int, ...]) -> Files:
+    sources = read(*(PEERS / "c" / file for file in (f"{name}.c", "harness.c", "start.S", "link.ld")))
+    gcc = ["riscv64-unknown-elf-gcc", "-O2", "-march=rv32im", "-mabi=ilp32", "-ffreestanding", "-nostdlib"]
+    gcc += [f'-DKERNEL="{name}.c"', f"-DARGUMENTS={','.join(map(str, arguments))}"]
+    gcc += ["-T", "link.ld", "start.S", "harness.c", "-o", "code.elf"]
+    extract = ["riscv64-unknown-elf-objcopy", "-O", "binary", "-j", ".text", "code.elf", "code.bin"]
+    code = (cache.step(f"{name}-c", sources, gcc, extract) / "code.bin").read_bytes()
+    return {
+        file: hex_lines(struct.unpack(f"<{words}I", code.ljust(4 * words, b"\0")))
+        for file, words in MEMORY_WORDS.items()
+    }
+
+
+def answer_and_cycles(folder: Path) -> tuple[int, int]:
+    answer, cycles = (folder / "stdout").read_text().split()[-2:]
+    return int(answer), int(cycles)
+
+
+def measure_cpu(cache: Cache, cpu: str, kernels: Iterable[Kernel], seeds: int) -> dict[str, Measured]:
+    """Cycles are those of a second run, with warm caches, less those of a kernel that does nothing."""
+    placed, simulator = place_cpu(cache, cpu, seeds), cpu_simulator(cache, cpu)
+
+    def simulate(name: str, arguments: tuple[int, ...]) -> tuple[int, int]:
+        return answer_and_cycles(cache.step(f"{cpu}-{name}", memory_images(cache, name, arguments), [simulator]))
+
+    _, overhead = simulate("nothing", (1,))
+    figures = {}
+    for kernel in kernels:
+        answer, cycles = simulate(kernel.name, kernel.arguments)
+        kernel.confirm(cpu, answer)
+        figures[kernel.name] = measured(cycles - overhead, placed)
+    return figures
+
+
+def measure_direct(cache: Cache, kernel: Kernel, seeds: int) -> Measured:
+    """Logic cells include a shift register at each end, so that the package's pins do not limit the design."""
+    name, rtl = f"direct-{kernel.name}", PEERS / "rtl"
+    defines = [f"-DK={kernel.name}", f"-DN={len(kernel.arguments)}"]
+    packed = sum(argument << (32 * index) for index, argument in enumerate(kernel.arguments))
+    icarus = ["iverilog", "-g2012", *defines, f"-DARGUMENTS='h{packed:x}", "-s", "tb", "-o", "tb", "kernels.v", "tb.v"]
+    answer, cycles = answer_and_cycles(
+        cache.step(name, read(rtl / "kernels.v", rtl / "tb.v"), icarus, ["vvp", "-n", "tb"])
+    )
+    kernel.confirm("the direct RTL", answer)
+    netlist = synthesise(cache, name, read(rtl / "kernels.v", rtl / "wrap.v"), defines)
+    return measured(cycles, place(cache, name, netlist, seeds))

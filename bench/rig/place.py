@@ -1,0 +1,45 @@
+"""Synthesis, and place and route, of the peers on the iCE40 UP5K."""
+
+import json
+import statistics
+from collections.abc import Sequence
+from typing import TypedDict
+
+from rig.steps import Cache, Files, read
+
+
+class Placed(TypedDict):
+    fmax_mhz: float
+    fmax_by_seed: list[float]
+    logic_cells: int
+    bram: int
+    dsp: int
+
+
+def synthesise(cache: Cache, name: str, files: Files, defines: Sequence[str] = ()) -> Files:
+    sources = [file for file in files if file.endswith(".v")]
+    script = f"read_verilog {' '.join([*defines, *sources])}; synth_ice40 -dsp -top top -json netlist.json"
+    return read(cache.step(f"{name}-synthesis", files, ["yosys", "-q", "-p", script]) / "netlist.json")
+
+
+def place(cache: Cache, name: str, design: Files, seeds: int) -> Placed:
+    """Routes `netlist.json` once for each seed, and takes the median."""
+    command = ["nextpnr-ice40", "--up5k", "--package", "sg48", "--json", "netlist.json", "--report", "report.json"]
+    command += ["--freq", "100", "--timing-allow-fail", "--quiet"]
+    folders = [
+        cache.step(f"{name}-seed{seed}", design, [*command, "--seed", str(seed)]) for seed in range(1, seeds + 1)
+    ]
+    reports = [json.loads((folder / "report.json").read_text()) for folder in folders]
+    # nextpnr also lists the grounded clock input of an unregistered DSP as a clock.
+    fmax = [
+        round(min(clock["achieved"] for net, clock in report["fmax"].items() if not net.startswith("$PACKER")), 2)
+        for report in reports
+    ]
+    used = {cell: count["used"] for cell, count in reports[0]["utilization"].items()}
+    return Placed(
+        fmax_mhz=statistics.median(fmax),
+        fmax_by_seed=fmax,
+        logic_cells=used["ICESTORM_LC"],
+        bram=used["ICESTORM_RAM"],
+        dsp=used["ICESTORM_DSP"],
+    )

@@ -1,0 +1,106 @@
+"""The tables of `docs/performance.md`, each between `<!-- bench:NAME -->` and `<!-- /bench:NAME -->`."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from rig.host import SIZES
+from rig.kernels import STANDARD
+from rig.results import Results
+from rig.targets import mean_speedup, targets
+
+MACHINES = {
+    "circuit": "Circuit",
+    "cores": "SIC core",
+    "direct": "Direct RTL",
+    "vexriscv": "VexRiscv",
+    "picorv32": "PicoRV32",
+}
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> str:
+    """Columns after the first `text_columns` are figures, and are set to the right."""
+    rule = ["---" if index < text_columns else "---:" for index in range(len(headings))]
+    return "\n".join("| " + " | ".join(row) + " |" for row in [headings, rule, *rows])
+
+
+def replace_section(page: Path, name: str, text: str) -> None:
+    """Adds the section at the page's end if its markers are not there."""
+    start, end = f"<!-- bench:{name} -->\n", f"<!-- /bench:{name} -->\n"
+    before, found, rest = (page.read_text() if page.exists() else "").partition(start)
+    page.write_text(before + ("" if found else "\n") + start + text + "\n" + end + rest.partition(end)[2])
+
+
+def shown(figure: float | None, form: str) -> str:
+    return "" if figure is None else form.format(figure)
+
+
+def target_table(results: Results) -> str:
+    verdicts = {True: "met", False: "**missed**", None: ""}
+    rows = [(row.what, row.target, row.measured, verdicts[row.met]) for row in targets(results)]
+    return table(["What", "Target", "Measured", ""], rows, text_columns=4)
+
+
+def time_table(results: Results, kernels: Sequence[str]) -> str:
+    compared = ("circuit", "cores")
+    rows = []
+    for kernel in kernels:
+        figures = [results.of(machine, kernel) for machine in MACHINES]
+        times = [shown(one["time_us"] if one else None, "{:,.1f}") for one in figures]
+        rows.append([kernel, *times, *(shown(results.speedup(machine, kernel), "{:.1f}×") for machine in compared)])
+    for name, group in (("the first eight", STANDARD), ("all", kernels)):
+        means = [shown(mean_speedup(results, machine, group), "**{:.1f}×**") for machine in compared]
+        rows.append([f"*Geometric mean of {name}*", *[""] * len(MACHINES), *means])
+    speedups = [f"{MACHINES[machine]} against VexRiscv" for machine in compared]
+    return table(["Kernel", *(f"{name}, µs" for name in MACHINES.values()), *speedups], rows)
+
+
+def design_table(results: Results, designs: Iterable[tuple[str, str, str]]) -> str:
+    """One row for each label, machine and kernel that was measured."""
+    rows = []
+    for label, machine, kernel in designs:
+        if one := results.of(machine, kernel):
+            calls, seeds = results.source_calls.get(kernel), ", ".join(f"{mhz:.1f}" for mhz in one["fmax_by_seed"])
+            cycles = [f"{one['cycles']:,}", shown(one["cycles"] / calls if calls else None, "{:.2f}")]
+            cells = [f"{one['logic_cells']:,}", str(one["bram"]), str(one["dsp"])]
+            rows.append([label, *cycles, f"{one['fmax_mhz']:.1f}", seeds, *cells])
+    headings = ["Design", "Cycles", "Cycles a call", "Fmax, MHz", "By seed", "Logic cells", "RAM blocks", "DSPs"]
+    return table(headings, rows)
+
+
+def simulator_table(results: Results) -> str:
+    rows = []
+    for run, speed in results.simulator.items():
+        ours, theirs = speed["sim_per_second"] / 1e6, speed["verilator_per_second"] / 1e6
+        rows.append([run, f"{speed['cycles']:,}", f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}×"])
+    return table(["Run", "Cycles", "`sim`, million a second", "Verilator `-O3`", "Ratio"], rows)
+
+
+def scaling_table(results: Results) -> str:
+    rows = []
+    for shape, (small, large) in results.scaling.items():
+        row = [shape]
+        for form, before, after in (
+            ("{:.2f} s", small["seconds"], large["seconds"]),
+            ("{:,.0f} MB", small["megabytes"], large["megabytes"]),
+        ):
+            row += [form.format(before), form.format(after), f"{after / before:.1f}×"]
+        rows.append(row)
+    few, many = (f"{size:,}" for size in SIZES)
+    return table(["Shape", f"Time at {few}", f"At {many}", "Growth", f"Memory at {few}", f"At {many}", "Growth"], rows)
+
+
+def sections(results: Results, kernels: Sequence[str]) -> dict[str, str]:
+    peers = [(f"{kernel} on {MACHINES[cpu]}", cpu, kernel) for cpu in ("vexriscv", "picorv32") for kernel in ["fib"]]
+    peers += [(f"{kernel} as direct RTL", "direct", kernel) for kernel in kernels]
+    milliseconds = [f"{time:.0f}" for time in results.compile_ms.values()]
+    return {
+        "targets": target_table(results),
+        "times": time_table(results, kernels),
+        "circuits": design_table(results, [(kernel, "circuit", kernel) for kernel in kernels]),
+        "cores": design_table(results, [(kernel, "cores", kernel) for kernel in kernels]),
+        "peers": design_table(results, peers),
+        "simulator": simulator_table(results),
+        "compiler": table(["Example", *results.compile_ms], [["Source to Verilog, ms", *milliseconds]]),
+        "scaling": scaling_table(results),
+        "tools": table(["Measured with", "Version"], [("computer", results.host), *results.tools.items()], 2),
+    }

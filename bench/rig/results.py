@@ -1,0 +1,45 @@
+"""The figures in `results.json`."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from rig.host import Cost, Speed
+from rig.kernels import Measured
+from rig.ours import Ours
+
+BASELINE = "vexriscv"
+
+
+@dataclass
+class Results:
+    tools: dict[str, str] = field(default_factory=dict)
+    # The computer that took the timings.
+    host: str = ""
+    # By machine, then by kernel.
+    peers: dict[str, dict[str, Measured]] = field(default_factory=dict)
+    ours: dict[str, dict[str, Ours]] = field(default_factory=dict)
+    three_cores: dict[str, float] = field(default_factory=dict)
+    source_calls: dict[str, int] = field(default_factory=dict)
+    simulator: dict[str, Speed] = field(default_factory=dict)
+    compile_ms: dict[str, float] = field(default_factory=dict)
+    # By shape, at each of `host.SIZES`.
+    scaling: dict[str, list[Cost]] = field(default_factory=dict)
+
+    @staticmethod
+    def load(path: Path) -> "Results":
+        return Results(**json.loads(path.read_text())) if path.exists() else Results()
+
+    def save(self, path: Path) -> None:
+        path.write_text(json.dumps(asdict(self), indent=1) + "\n")
+
+    def of(self, machine: str, kernel: str) -> Measured | None:
+        return self.ours.get(machine, {}).get(kernel) or self.peers.get(machine, {}).get(kernel)
+
+    def speedup(self, machine: str, kernel: str, against: str = BASELINE) -> float | None:
+        one, other = self.of(machine, kernel), self.of(against, kernel)
+        return other["time_us"] / one["time_us"] if one and other else None
+
+    def cycles_a_call(self, kernel: str) -> float | None:
+        circuit, calls = self.of("circuit", kernel), self.source_calls.get(kernel)
+        return circuit["cycles"] / calls if circuit and calls else None

@@ -175,7 +175,7 @@ impl Writer<'_> {
     fn exit(&self, exit: &Exit) -> Vec<String> {
         let choice = |test: &str, yes, no| vec![format!("if ({test}) {}", self.go(yes, &[])), self.go(no, &[])];
         // Every loop passes one of the exits that count a step.
-        let counted = |code: Vec<String>| [vec!["step();".to_string()], code].concat();
+        let counted = |code: Vec<String>| [vec!["spend(1);".to_string()], code].concat();
         match *exit {
             Exit::Jump { to, ref args } | Exit::TailCall { callee: to, ref args } => counted(vec![self.go(to, args)]),
             Exit::Send { port, ref args } => vec![self.send(port, args)],

@@ -38,8 +38,9 @@ static _Noreturn void finish(enum status status, word result);
 /* Sends the token, or with frame tokens the first `count` words, and gives the place at which to go on. */
 static inline place send_on(int link, place to, size_t count);
 
-static inline void step(void) {
-    if (steps_left-- == 0) finish(FAULT_TIMEOUT, 0);
+static inline void spend(uint64_t steps) {
+    if (steps_left < steps) finish(FAULT_TIMEOUT, 0);
+    steps_left -= steps;
 }
 
 /* Makes room for more words on the stack, and gives the first of them. */

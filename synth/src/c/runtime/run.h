@@ -56,6 +56,8 @@ static place await_token(void) {
 
 static inline place send_on(int link, place to, size_t count) {
     size_t size = (size_t)(pack_token(put_number(message, to, PLACE_BYTES), count) - message);
+    /* Each byte is a step, or a tree that grows for ever would take hours to reach any limit. */
+    spend(size);
     messages[link]++;
     message_bytes[link] += size;
     if (size > largest_message[link]) largest_message[link] = size;

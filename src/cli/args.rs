@@ -70,7 +70,7 @@ pub(crate) struct LoweringArgs {
     pub tokens: Option<Tokens>,
     /// -O0 does no rewriting of the program [default: 1]
     #[arg(short = 'O', value_name = "LEVEL", value_parser = ["0", "1"], help_heading = MACHINE)]
-    pub level: Option<String>,
+    pub optimisation: Option<String>,
     /// Ignore locations (`t @ Node`), and put everything on one node
     #[arg(long, help_heading = MACHINE)]
     pub single_node: bool,
@@ -81,7 +81,7 @@ impl LoweringArgs {
         Options {
             width: self.width,
             tokens: self.tokens.unwrap_or_default(),
-            unoptimised: self.level.as_deref() == Some("0"),
+            unoptimised: self.optimisation.as_deref() == Some("0"),
             single_node: self.single_node,
             ..Options::default()
         }

@@ -200,3 +200,51 @@ fn primitive(module: &str, parameters: &[(&str, String)], reference: &'static st
         clock: Clocking::Makes { reference, output },
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use goi_hdl::board::BAUD;
+
+    fn board(family: &str, device: &str, mhz: f64) -> Board {
+        let text = format!(
+            "name = 'b'\nfamily = '{family}'\ndevice = '{device}'\npackage = ''\nclock_mhz = {mhz}\n\
+             pins = {{ clk = 1, rx = 2, tx = 3 }}"
+        );
+        Board::parse("b.toml", &text, |_| unreachable!()).unwrap()
+    }
+
+    fn settings(board: &Board, mhz: f64) -> Vec<String> {
+        let instance = Clock::near(board, mhz).unwrap().pll.unwrap().instance(board, &mut Netlist::default());
+        instance.parameters.into_iter().map(|(name, value)| format!("{name}={value}")).collect()
+    }
+
+    /// The settings are those that `icepll -i 12 -o 48` and `gowin_pll -i 27 -o 60` print.
+    #[test]
+    fn settings_agree_with_other_calculators() {
+        let ice40 = settings(&board("ice40", "up5k", 12.0), 48.0);
+        assert_eq!(ice40[1..], ["DIVR=4'd0", "DIVF=7'd63", "DIVQ=3'd4", "FILTER_RANGE=3'd1"]);
+        let gowin = settings(&board("gowin", "GW1N-9C", 27.0), 60.0);
+        assert_eq!(gowin[2..], ["IDIV_SEL=8", "FBDIV_SEL=19", "ODIV_SEL=8"]);
+    }
+
+    #[test]
+    fn a_clock_is_just_below_what_was_asked_and_keeps_the_baud_rate() {
+        for board in [board("ice40", "hx8k", 12.0), board("ecp5", "25k", 25.0), board("gowin", "GW1N-9C", 27.0)] {
+            assert_eq!(Clock::near(&board, board.clock_mhz), Ok(Clock::direct(&board)));
+            for wanted in (30..200).step_by(7).map(f64::from) {
+                let clock = Clock::near(&board, wanted).unwrap();
+                assert!((wanted * 0.95..=wanted + ROUNDING_MHZ).contains(&clock.mhz), "{clock:?} for {wanted}");
+                let baud = clock.mhz * 1e6 / f64::from(clock.bit_period());
+                assert!((baud / f64::from(BAUD) - 1.0).abs() < 0.005, "{baud} baud at {clock:?}");
+                assert_eq!(Clock::near(&board, crate::fpga::hundredths(clock.mhz)), Ok(clock));
+            }
+        }
+    }
+
+    #[test]
+    fn a_clock_out_of_reach_names_the_nearest() {
+        let board = board("ice40", "up5k", 12.0);
+        assert_eq!([1.0, 15.0, 1e3].map(|mhz| Clock::near(&board, mhz).unwrap_err().nearest), [12.0, 16.125, 270.0]);
+    }
+}

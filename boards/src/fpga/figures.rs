@@ -55,7 +55,7 @@ impl Resource {
             (Family::Ecp5, Self::Dsp) => &["MULT18X18D"],
             (Family::Gowin, Self::Logic) => &["LUT4"],
             (Family::Gowin, Self::BlockRam) => &["BSRAM"],
-            (Family::Gowin, Self::Dsp) => &["MULT18X18", "MULT9X9"],
+            (Family::Gowin, Self::Dsp) => &["MULT18X18"],
             (Family::Ecp5 | Family::Gowin, Self::Spram) => &[],
         }
     }

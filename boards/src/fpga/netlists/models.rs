@@ -16,7 +16,7 @@ fn models(family: Family) -> Vec<Model> {
     match family {
         Family::Ice40 => Vec::new(),
         Family::Ecp5 => vec![ecp5_ram(), ecp5_multiplier()],
-        Family::Gowin => [8, 9].into_iter().flat_map(gowin_rams).chain([9, 18].map(gowin_multiplier)).collect(),
+        Family::Gowin => [8, 9].into_iter().flat_map(gowin_rams).collect(),
     }
 }
 
@@ -69,32 +69,12 @@ fn ecp5_ram() -> Model {
     Model { cell: "DP16KD".to_owned(), ports: format!("{ports_a}, {ports_b}"), body }
 }
 
-/// `product` is `a * b`, each of `width` bits, and signed if its flag is set.
-fn multiplication(width: u32, product: &str, [(a, a_signed), (b, b_signed)]: [(&str, &str); 2]) -> String {
-    let top = width - 1;
-    format!(
-        "wire [{top}:0] left = {{{a}}}, right = {{{b}}};\n\
-         assign {{{product}}} = $signed({{{a_signed} & left[{top}], left}}) * $signed({{{b_signed} & right[{top}], right}});"
-    )
-}
-
 fn ecp5_multiplier() -> Model {
     let (a, b, c, product) = (bits("A", 18), bits("B", 18), bits("C", 18), bits("P", 36));
     Model {
         cell: "MULT18X18D".to_owned(),
         ports: format!("input {a}, {b}, {c}, SIGNEDA, SIGNEDB, SOURCEA, SOURCEB, output {product}"),
-        body: multiplication(18, &product, [(&a, "SIGNEDA"), (&b, "SIGNEDB")]),
-    }
-}
-
-fn gowin_multiplier(width: u32) -> Model {
-    let (top, product_top) = (width - 1, 2 * width - 1);
-    Model {
-        cell: format!("MULT{width}X{width}"),
-        ports: format!(
-            "input CLK, CE, RESET, ASEL, BSEL, ASIGN, BSIGN, input [{top}:0] A, B, SIA, SIB, output [{product_top}:0] DOUT"
-        ),
-        body: multiplication(width, "DOUT", [("A", "ASIGN"), ("B", "BSIGN")]),
+        body: format!("assign {{{product}}} = $signed({{SIGNEDA & A17, {a}}}) * $signed({{SIGNEDB & B17, {b}}});"),
     }
 }
 

@@ -1,0 +1,119 @@
+//! The real tools, and whether what they make is still the program.
+
+use crate::common::{Folder, repository};
+use goi_boards::fpga::{Board, netlists};
+use goi_boards::tool::Tool;
+use goi_hdl::verilog::Call;
+use goi_lang::{Fault, Outcome};
+use serde_json::Value;
+use std::fs;
+
+/// Yosys miscompiles `acc * b + b` if it may see the multiplier and the adder together.
+const MULTIPLY_ACCUMULATE: &str = "-- test: 3 => 1092\n-- test: 201 => 27806\n\
+    let rec go n acc b = if n == 0 then acc else go (n - 1) (acc *% b +% b) b\n\
+    let main b = go 5 3 b\n";
+
+/// The stack holds a word for each step, and the order of the words matters.
+const DEEP: &str = "-- test: 3 => 17\n-- test: 40 => 2\n\
+    let rec down n = if n == 0 then 0 else ((down (n - 1) << 2) ^ n) & 63\n";
+
+fn folder() -> Folder {
+    let folder = Folder::with(&["examples/fib.pcf"]);
+    folder.write("mac.pcf", MULTIPLY_ACCUMULATE);
+    folder.write("deep.pcf", DEEP);
+    folder
+}
+
+/// Builds, and checks what every report promises.
+#[track_caller]
+fn build(folder: &Folder, words: &str, bitstream: &str) -> Value {
+    let printed = folder.run(&format!("{words} -o out --json --install-tools")).succeeds().says("Fmax").json();
+    let report: Value = serde_json::from_str(&folder.read("out/report.json")).unwrap();
+    assert_eq!(printed, report);
+    assert!(report["fmax_mhz"].as_f64().unwrap() >= report["clock_mhz"].as_f64().unwrap(), "{report:#}");
+    assert!(report["logic_cells"].as_u64().unwrap() > 100, "{report:#}");
+    assert!(report["tools"]["yosys"].as_str().unwrap().starts_with("Yosys"), "{report:#}");
+    assert!(fs::metadata(folder.path("out").join(bitstream)).unwrap().len() > 30_000);
+    report
+}
+
+/// Checks the answers at the serial pins of an iCEBreaker's bitstream.
+#[track_caller]
+fn answers(folder: &Folder, bitstream: &str, calls: &[(u64, Outcome)], cycles: u64) {
+    let board = Board::read(&repository("constraints/icebreaker.toml")).unwrap();
+    let bitstream = fs::read(folder.path(bitstream)).unwrap();
+    let [cells, chip] = netlists::recover(&board, &bitstream, &Tool::YOSYS.find().unwrap()).unwrap();
+    let call = |&(arg, outcome): &(u64, Outcome)| Call { args: vec![arg], outcome, cycles, exchanges: Vec::new() };
+    let calls: Vec<Call> = calls.iter().map(call).collect();
+    assert_eq!(netlists::call_at_pins(&board, &[&cells, &chip], &calls, None).unwrap().differences, [""; 0]);
+}
+
+#[test]
+fn the_bitstream_of_fib_answers_at_its_serial_pins() {
+    let folder = folder();
+    let report = build(&folder, "fib.pcf --target ice40", "fib.bin");
+    assert_eq!((&report["board"], &report["clock_mhz"]), (&"icebreaker".into(), &12.0.into()));
+    assert!(report["logic_cells"].as_u64().unwrap() <= 900, "{report:#}");
+    assert_eq!(folder.list("out"), ["fib.bin", "fib.pins.pcf", "fib.v", "fib_board.v", "report.json", "work"]);
+    answers(&folder, "out/fib.bin", &[(20, Ok(6765)), (1 << 31, Err(Fault::StackOverflow))], 100_000);
+}
+
+#[test]
+fn a_multiply_accumulate_survives_the_tools() {
+    let folder = folder();
+    assert_eq!(build(&folder, "mac.pcf --width 16", "mac.bin")["dsp"], 1);
+    answers(&folder, "out/mac.bin", &[(3, Ok(1092)), (201, Ok(27806))], 1000);
+    folder.run("verify mac.pcf --width 16 --level gates").succeeds().shows("27806");
+}
+
+#[test]
+fn a_stack_in_spram_survives_the_tools() {
+    let folder = folder();
+    // Block RAM has 122,880 bits.
+    for level in ["gates", "bitstream"] {
+        folder.run(&format!("verify deep.pcf --width 8 --stack 32000 --level {level}")).succeeds().shows("17");
+    }
+}
+
+#[test]
+fn the_gates_of_the_other_families_are_the_program() {
+    let folder = folder();
+    folder.write("both.pcf", "let rec f n = if n == 0 then 1 else f (n - 1) *% n +% n");
+    for target in ["ecp5", "gowin"] {
+        let words = format!("verify both.pcf 6 --width 12 --level gates --target {target} --install-tools");
+        folder.run(&words).succeeds().shows("2676");
+    }
+}
+
+#[test]
+fn recursion_at_sixteen_bits_fits_the_icestick_at_its_fastest_clock() {
+    let folder = folder();
+    let report = build(&folder, "fib.pcf --board icestick --width 16 --clock max", "fib.bin");
+    let (clock, fmax) = (report["clock_mhz"].as_f64().unwrap(), report["fmax_mhz"].as_f64().unwrap());
+    assert!(clock > 0.7 * fmax && report["bram"] != 0, "{report:#}");
+    assert!(folder.read("out/fib_board.v").contains("SB_PLL40_CORE"));
+}
+
+#[test]
+fn the_other_boards_meet_timing_on_their_plls() {
+    let boards = [("icebreaker", "bin", 24.0), ("hx8k", "bin", 48.0), ("ulx3s", "bit", 50.0), ("tangnano9k", "fs", 36.0)];
+    for (board, extension, mhz) in boards {
+        let words = format!("deep.pcf --width 6 --board {board} --clock {mhz}");
+        let report = build(&folder(), &words, &format!("deep.{extension}"));
+        assert_eq!((&report["board"], &report["clock_mhz"]), (&board.into(), &mhz.into()));
+        assert_ne!(report["bram"], 0);
+    }
+}
+
+#[test]
+fn a_design_that_does_not_fit_says_what_to_change() {
+    let folder = folder();
+    let description = fs::read_to_string(repository("constraints/icestick.toml")).unwrap();
+    folder.write("my board/é.toml", description.replace("icestick.pins.pcf", "pins"));
+    fs::copy(repository("constraints/icestick.pins.pcf"), folder.path("my board/pins")).unwrap();
+    let parameters: String = (0..16).map(|index| format!(" x{index}")).collect();
+    folder.write("広い 1.pcf", format!("let main{parameters} = {}", parameters.trim().replace(' ', " ^ ")));
+    let ran = folder.run_args(&["広い 1.pcf", "--board", "my board/é.toml", "--width", "64", "-o", "a b"]);
+    ran.exits(1).says("does not fit the icestick").says("logic cells of 1280").says("smaller --width");
+    assert!(!folder.list("a b").iter().any(|name| name.ends_with(".bin") || name == "report.json"));
+}

@@ -1,0 +1,96 @@
+//! Choosing a board, and what `--emit verilog` writes for it.
+
+use crate::common::Folder;
+
+const OWN: &str = "name = 'mine'\nfamily = 'ecp5'\ndevice = '45k'\npackage = 'CABGA256'\nclock_mhz = 48\n\
+    [pins]\nclk = 'A9'\nrx = 'B1'\ntx = 'B2'\n";
+
+fn folder() -> Folder {
+    Folder::with(&["examples/fib.pcf"])
+}
+
+#[test]
+fn every_board_is_listed_and_gets_its_own_files() {
+    let folder = folder();
+    let boards = folder.run("boards --json").succeeds().json();
+    let names: Vec<&str> = boards.as_array().unwrap().iter().map(|board| board["name"].as_str().unwrap()).collect();
+    assert_eq!(names, ["icebreaker", "icestick", "hx8k", "ulx3s", "ulx3s-85f", "tangnano9k"]);
+    for (name, pins) in names.iter().zip(["pcf", "pcf", "pcf", "lpf", "lpf", "cst"]) {
+        folder.run("boards").succeeds().shows(name);
+        folder.run(&format!("fib.pcf --board {name} --emit verilog -o {name}")).succeeds();
+        assert_eq!(folder.list(name), [&format!("fib.pins.{pins}"), "fib.v", "fib_board.v"]);
+    }
+}
+
+#[test]
+fn the_top_level_passes_verilators_lint() {
+    let folder = folder();
+    folder.write("mixed.pcf", "let main a b c = if b then a < c else b");
+    for top in ["fib", "mixed"] {
+        folder.run(&format!("{top}.pcf --emit verilog -o .")).succeeds();
+        folder.shell(&format!("verilator --lint-only -Wall -Wno-DECLFILENAME {top}_board.v {top}.v")).succeeds();
+    }
+}
+
+#[test]
+fn a_wrong_choice_is_a_usage_error() {
+    for (options, cause) in [
+        ("--board arty", "choose one of icebreaker"),
+        ("--board ulx3s --target ice40", "needs --target ecp5"),
+        ("--clock fast", "frequency in MHz"),
+        ("--clock nan", "frequency in MHz"),
+        ("--clock 5", "the nearest is 12.00 MHz"),
+        ("--clock max --emit verilog", "needs a bitstream"),
+    ] {
+        folder().run(&format!("fib.pcf {options}")).exits(2).says(cause);
+    }
+    folder().run("verify fib.pcf 1 --level bitstream --target ecp5").exits(2).says("use --level gates");
+}
+
+#[test]
+fn a_board_of_ones_own_is_one_file() {
+    let folder = folder();
+    folder.write("mine.toml", OWN);
+    folder.run("fib.pcf --board mine.toml --emit verilog -o .").succeeds();
+    assert!(folder.read("fib.pins.lpf").contains("LOCATE COMP \"rx\" SITE \"B1\";"));
+    assert!(!folder.read("fib_board.v").contains("led_busy"));
+}
+
+#[test]
+fn a_bad_description_names_its_fault() {
+    let folder = folder();
+    for (old, new, cause) in [
+        ("45k", "up5k", "not one of the ecp5 devices: 12k"),
+        ("clock_mhz", "clock", "unknown field `clock`"),
+        ("= 48", "= 0.5", "115200 baud cannot be made"),
+        ("= 48", "= nan", "115200 baud cannot be made"),
+        ("tx = 'B2'", "", "missing field `tx`"),
+        ("[pins]", "leds = 'low'\n[pins]", "no pin for `led_busy`"),
+        ("[pins]", "[pins]\nbutton = 'C1'", "needs `button = "),
+        ("[pins]", "constraints = 'x.lpf'\n[pins]", "either `constraints`"),
+    ] {
+        folder.write("mine.toml", OWN.replace(old, new));
+        folder.run("fib.pcf --board mine.toml --emit verilog").exits(1).says("mine.toml").says(cause);
+    }
+    folder.run("fib.pcf --board absent.toml").exits(1).says("absent.toml");
+}
+
+#[test]
+fn a_users_pin_file_is_never_replaced() {
+    let (folder, pins) = (folder(), "clk rx tx # mine");
+    folder.write("mine.toml", format!("{}constraints = 'fib.pins.lpf'", OWN.split("[pins]").next().unwrap()));
+    folder.write("fib.pins.lpf", pins);
+    folder.run("fib.pcf --board mine.toml --emit verilog -o .").exits(2).says("never overwritten");
+    assert_eq!(folder.read("fib.pins.lpf"), pins);
+}
+
+#[test]
+fn a_program_with_an_extern_gives_a_module_but_no_board() {
+    let folder = folder();
+    folder.write("look.pcf", "extern rom : nat -> nat = fun x -> x\nlet main n = rom n");
+    for words in ["look.pcf --target ice40", "sim look.pcf --serial", "verify look.pcf 1 --level bitstream"] {
+        folder.run(words).exits(1).says("`rom`").says("--emit verilog");
+    }
+    folder.run("look.pcf --emit verilog").succeeds();
+    assert_eq!(folder.list("build/look"), ["look.v"]);
+}

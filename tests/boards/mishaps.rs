@@ -1,0 +1,175 @@
+//! Builds with mock tools, which are all that is on PATH: so no test can reach a real programmer.
+
+use crate::Background;
+use crate::common::{BINARY, Folder, Ran};
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::process::Command;
+use std::time::Duration;
+
+const BUILT: [&str; 6] = ["fib.bin", "fib.pins.pcf", "fib.v", "fib_board.v", "report.json", "work"];
+
+/// A nextpnr that reaches `fmax`, which is a shell word, on a path through the program's argument.
+fn nextpnr(fmax: &str) -> String {
+    format!(
+        r#"echo '{{"fmax": {{"clk": {{"achieved": '{fmax}'}}}}, "critical_paths": [{{"from": "posedge clk",
+        "to": "posedge clk", "path": [{{"to": {{"cell": "program_instance.n_SB_DFF_Q"}}}}]}}]}}' > timing.json
+        echo "$@" > "$HOME/nextpnr.args""#
+    )
+}
+
+struct Mocked(Folder);
+
+impl Mocked {
+    /// A folder that holds an earlier build.
+    fn new() -> Self {
+        let mocked = Self(Folder::with(&["examples/fib.pcf"]));
+        fs::create_dir(mocked.0.path("tmp")).unwrap();
+        mocked.tool("yosys", "echo {} > netlist.json");
+        mocked.tool("nextpnr-ice40", &nextpnr("40"));
+        mocked.tool("icepack", r#"echo bits > "$2""#);
+        mocked.build("").succeeds();
+        assert_eq!(mocked.0.list("build/fib"), BUILT);
+        mocked
+    }
+
+    fn tool(&self, name: &str, script: &str) {
+        // A shell writes it: a file that this process had open might still be so in a child of another test.
+        self.0.write("script", format!("#!/bin/sh\n[ \"$1\" = -V ] && echo mock 1.0 && exit\n{script}\n"));
+        self.0.shell(&format!("mkdir -p bin && cp script bin/{name}")).succeeds();
+        fs::set_permissions(self.0.path("bin").join(name), PermissionsExt::from_mode(0o755)).unwrap();
+    }
+
+    fn command(&self, words: &str) -> Command {
+        let mut command = self.0.command(BINARY);
+        command.args(words.split_whitespace()).env_clear();
+        command.envs([("PATH", "bin"), ("TMPDIR", "tmp"), ("HOME", "")].map(|(name, path)| (name, self.0.path(path))));
+        command
+    }
+
+    fn build(&self, options: &str) -> Ran {
+        self.command(&format!("fib.pcf --target ice40 {options}")).into()
+    }
+
+    #[track_caller]
+    fn left_no_result(&self) {
+        let left = self.0.list("build/fib");
+        assert!(left.iter().all(|name| BUILT.contains(&name.as_str())), "{left:?}");
+        assert!(!left.iter().any(|name| name == "fib.bin" || name == "report.json"), "{left:?}");
+        assert_eq!(self.0.list("tmp"), [""; 0]);
+    }
+}
+
+#[test]
+fn a_tool_that_fails_leaves_no_bitstream() {
+    for (tool, script, cause) in [
+        ("yosys", "echo noise; echo 'ERROR: no luck'; exit 1", "yosys failed (exit status: 1)\n  ERROR: no luck"),
+        ("nextpnr-ice40", "kill -KILL $$", "SIGKILL"),
+        ("nextpnr-ice40", "echo '{\"fmax\": {' > timing.json", "did not write the whole"),
+        ("icepack", "echo half > \"$2\"; exit 1", "icepack failed"),
+        ("icepack", ": > \"$2\"", "did not write the whole"),
+    ] {
+        let mocked = Mocked::new();
+        mocked.tool(tool, script);
+        mocked.build("").exits(1).says(cause);
+        mocked.left_no_result();
+    }
+}
+
+#[test]
+fn a_rejected_program_or_new_verilog_leaves_no_old_bitstream() {
+    let mocked = Mocked::new();
+    mocked.build("--emit verilog").succeeds();
+    mocked.left_no_result();
+    mocked.build("").succeeds();
+    mocked.0.write("fib.pcf", "let main n =");
+    mocked.build("").exits(1);
+    mocked.left_no_result();
+}
+
+#[test]
+fn a_report_that_finds_the_disk_full_takes_the_bitstream_with_it() {
+    let mocked = Mocked::new();
+    mocked.0.shell("ln -sf /dev/full build/fib/report.json").succeeds();
+    mocked.build("").exits(1).says("No space left");
+    assert!(!mocked.0.path("build/fib/fib.bin").exists());
+}
+
+#[test]
+fn an_interrupt_ends_the_tool_and_leaves_no_bitstream() {
+    let mocked = Mocked::new();
+    mocked.tool("icepack", "echo half > \"$2\"; echo $$ > \"$HOME/pid\"; exec /bin/sleep 600");
+    let mut build = Background::start(&mut mocked.command("fib.pcf --target ice40"));
+    while !fs::read_to_string(mocked.0.path("pid")).is_ok_and(|pid| pid.ends_with('\n')) {
+        assert_eq!(build.0.try_wait().unwrap(), None);
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    mocked.0.shell(&format!("kill -INT {}", build.0.id())).succeeds();
+    assert_eq!(build.0.wait().unwrap().code(), Some(130));
+    mocked.0.shell("kill -0 $(cat pid)").exits(1);
+    mocked.left_no_result();
+}
+
+#[test]
+fn a_missed_clock_gives_the_one_reached_and_the_source_lines() {
+    let mocked = Mocked::new();
+    let missed = mocked.build("--clock 48 --seed 7").exits(1).says("reaches 40.00 MHz").says("--clock 39.75");
+    missed.says("fib.pcf:6: let rec fib n");
+    assert!(mocked.0.read("nextpnr.args").contains("--seed 7"));
+    mocked.left_no_result();
+}
+
+#[test]
+fn the_fastest_clock_backs_off_until_it_is_met() {
+    let mocked = Mocked::new();
+    mocked.0.write("fmax", "37");
+    let slower = r#"read f < "$HOME/fmax"; echo $((f > 33 ? f - 2 : f)) > "$HOME/fmax""#;
+    mocked.tool("nextpnr-ice40", &format!("{slower}\n{}", nextpnr("$f")));
+    assert_eq!(mocked.build("--clock max --json").succeeds().json()["clock_mhz"], 33.0);
+    let searched = mocked.0.read("build/fib/fib_board.v");
+    mocked.build("--clock 33 --emit verilog").succeeds();
+    assert_eq!(searched, mocked.0.read("build/fib/fib_board.v"));
+}
+
+#[test]
+fn missing_tools_are_named_with_a_way_to_get_them() {
+    let mocked = Mocked::new();
+    fs::remove_file(mocked.0.path("bin/nextpnr-ice40")).unwrap();
+    mocked.build("").exits(1).says("nextpnr-ice40 is not on PATH").says("--install-tools");
+    mocked.left_no_result();
+    let doctor = Ran::from(mocked.command("doctor")).succeeds();
+    doctor.shows("mock 1.0").shows("apt install nextpnr-ice40").shows("needs --install-tools");
+    mocked.build("--install-tools").exits(1).says("python3 is not on PATH");
+}
+
+#[test]
+fn an_installation_that_was_cut_short_is_not_used() {
+    let mocked = Mocked::new();
+    fs::rename(mocked.0.path("bin/nextpnr-ice40"), mocked.0.path("nextpnr-ice40")).unwrap();
+    let python = r#"case $2 in
+        venv) /bin/mkdir bin; /bin/cp "$0" bin/python ;;
+        pip) for tool in nextpnr-ice40 bin/yosys bin/icepack; do /bin/cp "$HOME/$tool" "bin/yowasp-${tool#bin/}"; done
+             [ -e "$HOME/online" ] ;;
+        esac"#;
+    mocked.tool("python3", python);
+    mocked.build("--install-tools").exits(1).says("pip failed");
+    mocked.build("").exits(1).says("--install-tools");
+    mocked.0.write("online", "");
+    mocked.build("--install-tools").succeeds().says("installing");
+    assert!(!mocked.build("--install-tools").succeeds().stderr.contains("installing"));
+}
+
+#[test]
+fn flashing_prefers_openfpgaloader_and_falls_back_on_iceprog() {
+    let mocked = Mocked::new();
+    mocked.build("--flash").exits(1).says("openFPGALoader is not on PATH").says("iceprog is not on PATH");
+    let bitstream = mocked.0.path("").canonicalize().unwrap().join("build/fib/fib.bin");
+    for (programmer, options) in [("iceprog", ""), ("openFPGALoader", "-b ice40_generic -f ")] {
+        mocked.tool(programmer, r#"echo "$@" > "$HOME/flashed""#);
+        mocked.build("--flash").succeeds().says(programmer);
+        assert_eq!(mocked.0.read("flashed"), format!("{options}{}\n", bitstream.display()));
+    }
+    mocked.tool("openFPGALoader", "echo 'unable to open ftdi device'; exit 1");
+    mocked.build("--flash").exits(1).says("unable to open ftdi device");
+    assert_eq!(mocked.0.list("build/fib"), BUILT);
+}

@@ -1,0 +1,90 @@
+//! `call` and `load`, against the simulated board and against pseudo-terminals that are no board.
+
+use crate::Background;
+use crate::common::{BINARY, Folder, Ran};
+use goi_boards::fpga::serial::{Answer, Connection};
+use goi_hdl::board::Reply;
+use serialport::{SerialPort, TTYPort};
+use std::io::{BufRead, BufReader, Write};
+use std::time::Duration;
+
+const PATIENCE: Duration = Duration::from_secs(300);
+
+struct Served {
+    folder: Folder,
+    port: String,
+    _board: Background,
+}
+
+impl Served {
+    fn new(words: &str) -> Self {
+        let folder = Folder::with(&["examples/fib.pcf", "examples/ack.pcf"]);
+        let mut board = Background::start(folder.command(BINARY).args(["sim", "--serial"]).args(words.split(' ')));
+        Self { folder, port: board.first_line(), _board: board }
+    }
+
+    fn run(&self, words: &str) -> Ran {
+        self.folder.run(&format!("{words} --port {} --timeout {}", self.port, PATIENCE.as_secs()))
+    }
+}
+
+#[test]
+fn the_simulated_board_answers_calls_and_outlives_bad_ones() {
+    let board = Served::new("fib.pcf");
+    board.run("call 20").succeeds().prints("6765\n");
+    for args in ["", "1 2", "4294967296"] {
+        board.run(&format!("call {args}")).exits(1).says("bad-input").prints("");
+    }
+    board.run("call twenty").exits(2).says("whole number");
+    assert_eq!(board.run("call 100000 --json").exits(3).json()["status"], "stack-overflow");
+    board.folder.run(&format!("call 46 --port {} --timeout 0.2", board.port)).exits(1).says("--timeout");
+    board.run("load fib.pcf").exits(1).says("--loadable");
+    assert_eq!(board.run("call 0x0a --json").succeeds().json()["result"], 55);
+}
+
+#[test]
+fn a_loadable_core_takes_one_program_after_another() {
+    let board = Served::new("--loadable --width 16");
+    board.run("call 1").exits(1).says("no-program");
+    board.run("load fib.pcf --width 16").succeeds();
+    board.run("call 10").succeeds().prints("55\n");
+    board.run("call 2 3").exits(1).says("bad-input");
+    board.run("load ack.pcf --width 16").succeeds();
+    board.run("call 2 3").succeeds().prints("9\n");
+    board.run("call 2").exits(1).says("bad-input");
+
+    board.folder.write("pick.pcf", "let main b n = if b then n else 7");
+    board.run("load pick.pcf --width 16").succeeds();
+    board.run("call true 5").succeeds().prints("5\n");
+    board.run("call 2 5").exits(1).says("bad-input");
+
+    board.run("load fib.pcf").exits(1).says("bad-image").says("--width");
+    board.run("call 10").exits(1).says("no-program");
+    let answer = Connection::open(&board.port, PATIENCE).unwrap().load(b"\x03\n\r no image").unwrap();
+    assert_eq!(answer, Answer::Reply(Reply::BadImage));
+}
+
+#[test]
+fn a_loadable_core_may_start_with_a_program() {
+    Served::new("ack.pcf --loadable --width 8").run("call 2 3").succeeds().prints("9\n");
+}
+
+#[test]
+fn a_port_that_is_no_board_gives_a_clear_error() {
+    let folder = Folder::with(&["examples/fib.pcf"]);
+    folder.run("call --port absent 1").exits(1).says("could not open the serial port absent");
+    folder.run("call --port fib.pcf 1").exits(1).says("could not open the serial port fib.pcf");
+
+    let (mut device, port) = TTYPort::pair().unwrap();
+    device.set_timeout(PATIENCE).unwrap();
+    let call = format!("call 1 --port {}", port.name().unwrap());
+    folder.run(&format!("{call} --timeout 0.1")).exits(1).says("did not answer within 0.1 s");
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            // The first line is the call that timed out.
+            BufReader::new(&mut device).lines().nth(1).unwrap().unwrap();
+            device.write_all(b"login: 1\r\n").unwrap();
+        });
+        folder.run(&format!("{call} --timeout 300")).exits(1).says("\"login: 1\", which is no answer");
+    });
+}

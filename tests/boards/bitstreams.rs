@@ -9,12 +9,12 @@ use serde_json::Value;
 use std::fs;
 
 /// Yosys miscompiles `acc * b + b` if it may see the multiplier and the adder together.
-const MULTIPLY_ACCUMULATE: &str = "-- test: 3 => 1092\n-- test: 201 => 27806\n\
+const MULTIPLY_ACCUMULATE: &str = "-- test: 3 => 1092\n-- test: 201 => 5624\n\
     let rec go n acc b = if n == 0 then acc else go (n - 1) (acc *% b +% b) b\n\
     let main b = go 5 3 b\n";
 
 /// The stack holds a word for each step, and the order of the words matters.
-const DEEP: &str = "-- test: 3 => 17\n-- test: 40 => 2\n\
+const DEEP: &str = "-- test: 3 => 27\n-- test: 40 => 20\n\
     let rec down n = if n == 0 then 0 else ((down (n - 1) << 2) ^ n) & 63\n";
 
 fn folder() -> Folder {
@@ -62,16 +62,16 @@ fn the_bitstream_of_fib_answers_at_its_serial_pins() {
 fn a_multiply_accumulate_survives_the_tools() {
     let folder = folder();
     assert_eq!(build(&folder, "mac.pcf --width 16", "mac.bin")["dsp"], 1);
-    answers(&folder, "out/mac.bin", &[(3, Ok(1092)), (201, Ok(27806))], 1000);
-    folder.run("verify mac.pcf --width 16 --level gates").succeeds().shows("27806");
+    answers(&folder, "out/mac.bin", &[(3, Ok(1092)), (201, Ok(5624))], 1000);
+    folder.run("verify mac.pcf --width 16 --level gates").succeeds().shows("5624");
 }
 
 #[test]
 fn a_stack_in_spram_survives_the_tools() {
     let folder = folder();
-    // Block RAM has 122,880 bits.
+    // This is twice what block RAM holds, and two SPRAM blocks deep.
     for level in ["gates", "bitstream"] {
-        folder.run(&format!("verify deep.pcf --width 8 --stack 32000 --level {level}")).succeeds().shows("17");
+        folder.run(&format!("verify deep.pcf --width 8 --stack 32000 --level {level}")).succeeds().shows("27");
     }
 }
 

@@ -1,7 +1,7 @@
 //! Builds with mock tools, which are all that is on PATH: so no test can reach a real programmer.
 
-use crate::Background;
-use crate::common::{BINARY, Folder, Ran};
+
+use crate::common::{BINARY, Background, Folder, Ran};
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;

@@ -1,7 +1,7 @@
 //! `call` and `load`, against the simulated board and against pseudo-terminals that are no board.
 
-use crate::Background;
-use crate::common::{BINARY, Folder, Ran};
+
+use crate::common::{BINARY, Background, Folder, Ran};
 use goi_boards::fpga::serial::{Answer, Connection};
 use goi_hdl::board::Reply;
 use serialport::{SerialPort, TTYPort};

@@ -2,7 +2,7 @@
 
 pub mod common;
 
-use common::{Background, BINARY, Folder, repository};
+use common::{BINARY, Background, Folder, repository};
 
 const PROGRAM: &str = "choose.pcf";
 /// What the page calls the simulated board's port.

@@ -96,7 +96,8 @@ fn recursion_at_sixteen_bits_fits_the_icestick_at_its_fastest_clock() {
 
 #[test]
 fn the_other_boards_meet_timing_on_their_plls() {
-    let boards = [("icebreaker", "bin", 24.0), ("hx8k", "bin", 48.0), ("ulx3s", "bit", 50.0), ("tangnano9k", "fs", 36.0)];
+    let boards =
+        [("icebreaker", "bin", 24.0), ("hx8k", "bin", 48.0), ("ulx3s", "bit", 50.0), ("tangnano9k", "fs", 36.0)];
     for (board, extension, mhz) in boards {
         let words = format!("deep.pcf --width 6 --board {board} --clock {mhz}");
         let report = build(&folder(), &words, &format!("deep.{extension}"));

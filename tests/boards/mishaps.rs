@@ -1,6 +1,5 @@
 //! Builds with mock tools, which are all that is on PATH: so no test can reach a real programmer.
 
-
 use crate::common::{BINARY, Background, Folder, Ran};
 use std::fs;
 use std::os::unix::fs::PermissionsExt;

@@ -1,6 +1,5 @@
 //! `call` and `load`, against the simulated board and against pseudo-terminals that are no board.
 
-
 use crate::common::{BINARY, Background, Folder, Ran};
 use goi_boards::fpga::serial::{Answer, Connection};
 use goi_hdl::board::Reply;

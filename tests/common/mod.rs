@@ -1,5 +1,9 @@
 //! What the end-to-end tests share. Declare it as `pub mod common;`, since no one test uses all of it.
 
+mod background;
+
+pub use background::Background;
+
 use serde_json::Value;
 use std::ffi::OsStr;
 use std::fs;

@@ -39,7 +39,7 @@ fn a_wrong_choice_is_a_usage_error() {
         ("--board ulx3s --target ice40", "needs --target ecp5"),
         ("--clock fast", "frequency in MHz"),
         ("--clock nan", "frequency in MHz"),
-        ("--clock 5", "the nearest is 12.00 MHz"),
+        ("--clock 5 --target ice40", "the nearest is 12.00 MHz"),
         ("--clock max --emit verilog", "needs a bitstream"),
     ] {
         folder().run(&format!("fib.pcf {options}")).exits(2).says(cause);

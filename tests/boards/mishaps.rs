@@ -8,11 +8,11 @@ use std::time::Duration;
 
 const BUILT: [&str; 6] = ["fib.bin", "fib.pins.pcf", "fib.v", "fib_board.v", "report.json", "work"];
 
-/// A nextpnr that reaches `fmax`, which is a shell word, on a path through the program's argument.
+/// A nextpnr that reaches `fmax`, which is a shell word, on a path through the first state of `fib`.
 fn nextpnr(fmax: &str) -> String {
     format!(
         r#"echo '{{"fmax": {{"clk": {{"achieved": '{fmax}'}}}}, "critical_paths": [{{"from": "posedge clk",
-        "to": "posedge clk", "path": [{{"to": {{"cell": "program_instance.n_SB_DFF_Q"}}}}]}}]}}' > timing.json
+        "to": "posedge clk", "path": [{{"to": {{"cell": "program_instance.at_fib_SB_DFF_Q"}}}}]}}]}}' > timing.json
         echo "$@" > "$HOME/nextpnr.args""#
     )
 }

@@ -48,7 +48,7 @@ impl Toolchain {
             Family::Gowin => packaged::GOWIN,
         })?;
         let toolchain = Self::find(family)?;
-        announce("starting them for the first time, which takes a few minutes");
+        announce("starting them, which takes a few minutes the first time");
         for tool in [&toolchain.yosys, &toolchain.nextpnr] {
             tool.run(&std::env::temp_dir(), ["-V"])?;
         }

@@ -166,6 +166,6 @@ impl Executable {
             line.contains(|c: char| c.is_ascii_digit()) && line.contains('.') && !line.starts_with("Preparing")
         })?;
         let version = line.split_once("(Version ").map_or(line, |(_, version)| version.trim_end_matches(')'));
-        Some(version.trim().to_owned())
+        Some(version.trim().trim_end_matches(" ()").to_owned())
     }
 }

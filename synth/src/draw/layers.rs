@@ -168,14 +168,21 @@ fn columns(slots: &[Slot], layers: &[Vec<usize>]) -> Vec<usize> {
     layers.iter().flat_map(|layer| layer.iter().enumerate()).for_each(|(place, &slot)| places[slot] = place);
     // How far each of a slot's neighbours is from the middle one.
     let mut off_centre = FxHashMap::default();
-    for (index, mut side) in slots.iter().enumerate().flat_map(|(index, slot)| slot.neighbours.clone().map(|side| (index, side))) {
+    for (index, mut side) in
+        slots.iter().enumerate().flat_map(|(index, slot)| slot.neighbours.clone().map(|side| (index, side)))
+    {
         side.sort_by_key(|&other| places[other]);
-        off_centre.extend(side.iter().enumerate().map(|(rank, &other)| ((index, other), (2 * rank + 1).abs_diff(side.len()))));
+        off_centre.extend(
+            side.iter().enumerate().map(|(rank, &other)| ((index, other), (2 * rank + 1).abs_diff(side.len()))),
+        );
     }
     let mut columns: Vec<_> = (0..slots.len()).collect();
     for layer in layers {
-        let mut links: Vec<_> = layer.iter().flat_map(|&low| slots[low].neighbours[0].iter().map(move |&high| (high, low))).collect();
-        links.sort_by_key(|&(high, low)| (slots[high].anchor + slots[low].anchor > 0, off_centre[&(high, low)] + off_centre[&(low, high)]));
+        let mut links: Vec<_> =
+            layer.iter().flat_map(|&low| slots[low].neighbours[0].iter().map(move |&high| (high, low))).collect();
+        links.sort_by_key(|&(high, low)| {
+            (slots[high].anchor + slots[low].anchor > 0, off_centre[&(high, low)] + off_centre[&(low, high)])
+        });
         let mut joined = BTreeMap::new();
         for (high, low) in links {
             let clear_of_left = joined.range(..=places[high]).next_back().is_none_or(|(_, &left)| left < places[low]);
@@ -207,7 +214,9 @@ fn spread(slots: &mut [Slot], layers: &[Vec<usize>]) -> i32 {
     }
     let mut in_order = toposort(&apart, None).expect("columns do not cross");
     in_order.retain(|column| columns[column.index()] == column.index());
-    let least = |xs: &[i32], column| apart.edges_directed(column, Incoming).map(|edge| xs[edge.source().index()] + edge.weight()).max();
+    let least = |xs: &[i32], column| {
+        apart.edges_directed(column, Incoming).map(|edge| xs[edge.source().index()] + edge.weight()).max()
+    };
     let most = |xs: &[i32], column| apart.edges(column).map(|edge| xs[edge.target().index()] - edge.weight()).min();
 
     let (mut left, mut right) = (vec![0; slots.len()], vec![0; slots.len()]);

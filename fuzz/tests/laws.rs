@@ -1,8 +1,8 @@
 //! The laws of chapter 3 of the thesis, on generated programs.
 
 use goi_fuzz::{Family, generate};
-use goi_lang::front::{self, Checked, Source};
 use goi_lang::Outcome;
+use goi_lang::front::{self, Checked, Source};
 use goi_machines::net::{ComponentId, Kind, Net};
 use goi_machines::sic::{Network, Port};
 use goi_machines::tree::{self, opposite};

@@ -16,7 +16,11 @@ fn runs(text: &str, args: &[u64], steps: u64) -> [Run; 3] {
     let combined = separate.clone().combine_by_node();
     assert_eq!(net.verify().and(separate.verify()).and(combined.verify()), Ok(()));
     let foreign = &mut models(&checked);
-    [tokens::net(&net, args, steps, foreign), tokens::sic(&separate, args, steps, foreign), tokens::sic(&combined, args, steps, foreign)]
+    [
+        tokens::net(&net, args, steps, foreign),
+        tokens::sic(&separate, args, steps, foreign),
+        tokens::sic(&combined, args, steps, foreign),
+    ]
 }
 
 #[track_caller]
@@ -89,7 +93,10 @@ fn block(params: &[u32], code: Vec<Instr>, exit: Exit) -> Block {
 fn remote_sum() -> Network {
     let send = |port, value| Exit::Send { port: Port::from_u32(port), args: vec![v(value)] };
     let call = |callee, value, resume| Exit::Call { callee: l(callee), args: vec![v(value)], resume: l(resume) };
-    let save = vec![Instr::Alloc { to: r(7), fields: vec![v(6)] }, Instr::Compute { to: r(8), op: Op::Sub, a: v(6), b: Value::Word(1) }];
+    let save = vec![
+        Instr::Alloc { to: r(7), fields: vec![v(6)] },
+        Instr::Compute { to: r(8), op: Op::Sub, a: v(6), b: Value::Word(1) },
+    ];
     let add = vec![
         Instr::Load { to: vec![Some(r(10))], record: v(7) },
         Instr::Free { fields: 1 },

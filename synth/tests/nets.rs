@@ -98,7 +98,10 @@ fn a_net_past_a_limit_is_refused() {
     let lets: String = (0..2_100).map(|i| format!("let !x{i} = n in ")).collect();
     let uses: String = (0..2_100).map(|i| format!(" + x{i}")).collect();
     let error = build(&format!("let main n = {lets} n{uses}")).err().unwrap();
-    assert_eq!(error.to_string(), format!("the program is too large: it is past the limit of {MAX_COMPONENTS} components in a net"));
+    assert_eq!(
+        error.to_string(),
+        format!("the program is too large: it is past the limit of {MAX_COMPONENTS} components in a net")
+    );
 
     let wide = net(&format!("let id x = x let main n = 0{}", format!(" + {}n", "id ".repeat(12)).repeat(100)));
     assert_eq!(tree::lower(&wide).err().map(|error| error.limit), Some(MAX_WIRES));
@@ -120,7 +123,10 @@ fn the_machines_are_those_of_the_thesis() {
     let text = "let main n = ifz n then 0 else (n * n) + 1";
     let code = |kind| machine(text, &kind);
     assert_eq!(code(Kind::Dereliction), ["push; unfst; send", "snd; pop; send"]);
-    assert_eq!(code(Kind::Comultiplication), ["snd; fst; swap; unsnd; unfst; send", "fst; snd; swap; unfst; unsnd; send"]);
+    assert_eq!(
+        code(Kind::Comultiplication),
+        ["snd; fst; swap; unsnd; unfst; send", "fst; snd; swap; unfst; unsnd; send"]
+    );
     assert_eq!(
         code(Kind::Contraction),
         ["fst; inl; unfst; send", "fst; inr; unfst; send", "unfst; send", "unfst; send", "fst; match"]

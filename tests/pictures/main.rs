@@ -77,8 +77,12 @@ fn assert_tidy(source: &Source) {
 #[test]
 fn shapes_keep_clear_of_each_other_and_of_wires_and_stand_in_their_boxes() {
     for folder in ["examples", "tests/programs/semantics", "tests/programs/spellings"] {
-        let paths = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap().map(|entry| entry.unwrap().path());
-        paths.filter(|path| path.extension() == Some("pcf".as_ref())).for_each(|path| assert_tidy(&Source::read(&path).unwrap()));
+        let paths = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder))
+            .unwrap()
+            .map(|entry| entry.unwrap().path());
+        paths
+            .filter(|path| path.extension() == Some("pcf".as_ref()))
+            .for_each(|path| assert_tidy(&Source::read(&path).unwrap()));
     }
 }
 
@@ -113,8 +117,14 @@ fn graphviz_draws_every_box_and_edge() {
 /// States with transitions forwards, backwards, to themselves and twice to the same state.
 fn tangle(states: usize) -> Diagram {
     let state = |index| State { name: format!("s{index}"), lines: vec![HOSTILE.into(); index % 3], node: NodeId::ROOT };
-    let leaving = |from| [from + 1, from * 3, from / 2].map(|to: usize| Transition { from, to: to % states, label: format!("to {to}") });
-    Diagram { states: (0..states).map(state).collect(), transitions: (0..states).flat_map(leaving).collect(), ..Default::default() }
+    let leaving = |from| {
+        [from + 1, from * 3, from / 2].map(|to: usize| Transition { from, to: to % states, label: format!("to {to}") })
+    };
+    Diagram {
+        states: (0..states).map(state).collect(),
+        transitions: (0..states).flat_map(leaving).collect(),
+        ..Default::default()
+    }
 }
 
 #[test]

@@ -3,6 +3,7 @@
 use goi_fuzz::{Family, generate};
 use goi_lang::Outcome;
 use goi_lang::front::{self, Checked, Source};
+use goi_machines::frame;
 use goi_machines::net::{ComponentId, Kind, Net};
 use goi_machines::sic::{Network, Port};
 use goi_machines::tree::{self, opposite};
@@ -183,5 +184,14 @@ proptest! {
             prop_assert_eq!(network.verify(), Ok(()));
             prop_assert_eq!(subject.outcome(&network), expected);
         }
+    }
+
+    #[test]
+    fn machines_with_frame_tokens_combine_too(subject in subjects(), groups in [0..2usize, 0..2, 0..2]) {
+        let separate = frame::lower(&subject.net).unwrap();
+        let partition: Vec<_> = groups.into_iter().cycle().take(separate.machines.len()).collect();
+        let combined = separate.clone().combine(&partition);
+        prop_assert_eq!(separate.verify().and(combined.verify()), Ok(()));
+        prop_assert_eq!(subject.outcome(&combined), subject.outcome(&separate));
     }
 }

@@ -1,13 +1,13 @@
 //! The pictures of nets and state diagrams, and the trace page in a browser.
 
+#[path = "../common/mod.rs"]
+pub mod common;
 mod trace;
 
 use goi_lang::NodeId;
 use goi_lang::front::{self, Source};
 use goi_machines::draw::{Diagram, MAX_SHAPES, State, Transition, net_dot, net_svg};
 use goi_machines::net::Net;
-use std::fs;
-use std::path::Path;
 
 /// Markup of every kind that a picture or a page could mistake for its own.
 const HOSTILE: &str = r#"</script></title><img src=x><b>&lt;"\N]]><!-- é"#;
@@ -18,9 +18,9 @@ fn net(source: &Source) -> Net {
 
 #[test]
 fn the_picture_in_the_manual_is_current() {
-    let source = Source::new("fib.pcf", include_str!("../../examples/fib.pcf"));
-    let command = "in examples/, run `goi-synth show fib.pcf --stage net --tokens tree --format svg > ../docs/net.svg`";
-    assert!(net_svg(&net(&source), &source).unwrap() == include_str!("../../docs/net.svg"), "{command}");
+    let command = "show fib.pcf --stage net --tokens tree --format svg";
+    let picture = common::Folder::with(&["examples/fib.pcf"]).run(command).succeeds().stdout;
+    assert!(picture == include_str!("../../docs/net.svg"), "in examples/, run `goi-synth {command} > ../docs/net.svg`");
 }
 
 /// Left, top, right and bottom.
@@ -76,13 +76,8 @@ fn assert_tidy(source: &Source) {
 
 #[test]
 fn shapes_keep_clear_of_each_other_and_of_wires_and_stand_in_their_boxes() {
-    for folder in ["examples", "tests/programs/semantics", "tests/programs/spellings"] {
-        let paths = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder))
-            .unwrap()
-            .map(|entry| entry.unwrap().path());
-        paths
-            .filter(|path| path.extension() == Some("pcf".as_ref()))
-            .for_each(|path| assert_tidy(&Source::read(&path).unwrap()));
+    for path in ["examples", "tests/programs/semantics", "tests/programs/spellings"].map(common::programs_in).concat() {
+        assert_tidy(&Source::read(&path).unwrap());
     }
 }
 

@@ -170,7 +170,9 @@ pub fn net_dot(net: &Net, source: &Source) -> String {
             _ if is_structural(&component.kind) => format!("label=\"{text}\", shape=ellipse, margin=0.02"),
             _ => format!("label=\"{text}\""),
         };
-        let (tooltip, paint) = (dot::escape(&label.tooltip), dot::paint(component.node));
+        // Graphviz reads the backslashes of a tooltip twice.
+        let tooltip = dot::escape(&label.tooltip.replace('\\', "\\\\"));
+        let paint = dot::paint(component.node);
         let line = format!("c{} [{look}, tooltip=\"{tooltip}\", {paint}];", id.index());
         match (&component.kind, component.inside) {
             (&(Kind::Door(own) | Kind::AuxiliaryDoor(own)), _) | (_, Some(own)) => members[own].push(line),

@@ -1,6 +1,6 @@
 //! The laws of chapter 3 of the thesis, on generated programs.
 
-use goi_fuzz::{Family, generate};
+use goi_fuzz::{Family, programs};
 use goi_lang::Outcome;
 use goi_lang::front::{self, Checked, Source};
 use goi_machines::frame;
@@ -32,8 +32,7 @@ impl std::fmt::Debug for Subject {
 }
 
 fn subjects() -> impl Strategy<Value = Subject> {
-    any::<u64>().no_shrink().prop_map(|seed| {
-        let case = generate(seed, Family::default());
+    programs(Family::default()).prop_map(|case| {
         let text = case.text();
         let checked = front::check(&Source::new("case.pcf", &text), case.width).unwrap();
         let net = Net::build(&checked.program).unwrap();

@@ -8,8 +8,8 @@ use goi_lang::NodeId;
 use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::FxHashMap;
 
-const LONGEST_LINE: usize = 56;
-const MOST_LINES: usize = 16;
+const LONGEST_LINE: usize = 64;
+const MOST_LINES: usize = 32;
 const LINE: i32 = 16;
 const PADDING: i32 = 8;
 /// How far a transition from a state to itself stands out.
@@ -30,7 +30,7 @@ pub struct Diagram {
 #[derive(Clone, Debug)]
 pub struct State {
     pub name: String,
-    /// What it does, or where in the source it is from. Pictures cut long lines and long lists short.
+    /// What it does. Pictures keep indentation, and cut long lines and long lists short.
     pub lines: Vec<String>,
     pub node: NodeId,
 }
@@ -48,7 +48,11 @@ impl State {
     /// The name, then the lines.
     fn text(&self) -> Vec<String> {
         let lines = [&self.name].into_iter().chain(&self.lines);
-        let mut text: Vec<_> = lines.take(MOST_LINES + 1).map(|line| excerpt(line, LONGEST_LINE)).collect();
+        let indented = |line: &String| {
+            let indent = line.chars().take_while(|&c| c == ' ').take(LONGEST_LINE / 2).count();
+            " ".repeat(indent) + &excerpt(line, LONGEST_LINE - indent)
+        };
+        let mut text: Vec<_> = lines.take(MOST_LINES + 1).map(indented).collect();
         if self.lines.len() > MOST_LINES {
             text[MOST_LINES] = format!("… and {} more", self.lines.len() + 1 - MOST_LINES);
         }

@@ -18,13 +18,14 @@ impl Builder<'_> {
     pub(super) fn connect_stacks(&mut self, given: &mut BTreeMap<Sink, Given>) -> (Vec<StoreProbe>, Signal) {
         let hardware = self.socket.hardware;
         let top: Vec<Signal> = self.schedule.slots.iter().map(|&slot| self.register_of(slot)).collect();
-        let write = given.remove(&Sink::WriteRecord);
+        // Where nothing allocates, the code that would update a thunk never runs.
+        let write = given.remove(&Sink::WriteRecord).zip(self.schedule.record_top);
         let bits = |fields: &[Signal]| fields.iter().map(|&field| self.n.width(field)).sum();
         let mut demands = Vec::new();
         if !top.is_empty() {
             demands.push(Demand { single_port: true, ..Demand::new(&hardware.device, bits(&top), hardware.stack) });
         }
-        if let Some(write) = &write {
+        if let Some((write, _)) = &write {
             let addressable = hardware.stack.map(|words| words.min(mask(POINTER_BITS) as u32));
             demands.push(Demand::new(&hardware.device, bits(&write.operands[1..]), addressable));
         }
@@ -39,10 +40,16 @@ impl Builder<'_> {
             (depth, overflow) = self.frame_stack(&top, sizes[0]);
             probe("stack", depth, sizes[0]);
         }
-        if let Some(write) = write {
+        if let Some((write, record_top)) = write {
             let size = sizes[sizes.len() - 1];
             self.record_stack(&write, given.remove(&Sink::ReadRecord), size);
-            probe("records", self.register_of(self.schedule.record_top.expect("what is written was allocated")), size);
+            probe("records", self.register_of(record_top), size);
+        }
+        for probe in &mut probes {
+            // The pointers mean nothing after a fault.
+            let earlier = self.n.register("used", self.n.width(probe.used));
+            probe.used = self.n.mux(self.faulted, earlier, probe.used);
+            self.n.drive(earlier, probe.used);
         }
         (probes, overflow)
     }

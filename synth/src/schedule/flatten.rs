@@ -13,7 +13,7 @@ use super::records::Records;
 use super::segments::{Entry, Graph, Next, Operand, SegmentId, Step};
 use super::{Sink, Source, Units, Var};
 use crate::sic::{Exit, Instr, Label, Link, Network, Port, Reg, Value};
-use goi_lang::bits_for;
+use goi_lang::{Span, bits_for};
 use rustc_hash::FxHashMap;
 
 /// With more pairs of a return and a caller than this, returning gets a state of its own.
@@ -24,7 +24,8 @@ const MOST_RETURN_PAIRS: usize = 24;
 struct Group {
     /// The `resume` block of each call.
     callers: Vec<Label>,
-    returns: usize,
+    /// The source of each `Return`.
+    returns: Vec<Span>,
     result_bits: u32,
     dispatch: Option<Dispatch>,
 }
@@ -131,7 +132,9 @@ impl Flattener<'_> {
                     group.callers.push(resume);
                     group.result_bits = group.result_bits.max(network.regs[network.blocks[resume].params[0]].bits);
                 }
-                Exit::Return(_) => self.groups[calls.group(calls.owner[label])].returns += 1,
+                Exit::Return(_) => {
+                    self.groups[calls.group(calls.owner[label])].returns.push(network.blocks[label].span)
+                }
                 _ => {}
             }
         }
@@ -158,10 +161,10 @@ impl Flattener<'_> {
     }
 
     fn write_dispatch(&mut self, index: usize) {
-        let Group { ref callers, returns, result_bits, .. } = self.groups[index];
-        let Some(first) = callers.first().map(|resume| &self.graph.segments[self.starts[resume]]) else { return };
-        let callers = callers.clone();
-        (self.graph.name, self.graph.span) = ("return".to_owned(), first.span);
+        let Group { ref callers, ref returns, result_bits, .. } = self.groups[index];
+        let Some(&span) = returns.last() else { return };
+        let (callers, returns) = (callers.clone(), returns.len());
+        (self.graph.name, self.graph.span) = ("return".to_owned(), span);
         let is_copied = returns == 1 && callers.len() <= 8 || returns * callers.len() <= MOST_RETURN_PAIRS;
         let segment = self.graph.segment(if is_copied { Entry::Dispatch } else { Entry::Clocked });
         let (result, link) = (self.graph.var("result", result_bits), self.new_link(index));

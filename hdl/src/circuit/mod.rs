@@ -59,8 +59,8 @@ impl Architecture for Circuits<'_> {
         let (stores, stack_full) = builder.connect_stacks(&mut given);
         let (answer, externs) = builder.connect_ports(&mut given);
         builder.drive_registers();
-        let fault = builder.record_faults(stack_full);
         let stop = builder.n.or(socket.clear, faulted);
+        let fault = builder.record_faults(stack_full, stop);
         builder.control.drive(builder.n, &mut builder.datapath, stop);
         let probes = builder.probes(name, stores);
         builder.datapath.connect_sources(builder.n);
@@ -142,26 +142,29 @@ impl Builder<'_> {
         }
     }
 
-    /// A fault is only recorded in its own cycle, off the path of the data. The next cycle's work is thrown away.
-    fn record_faults(&mut self, stack_full: Signal) -> Signal {
-        let checkers = self.states_by(|leaf| leaf.checks.iter().map(|&(_, fault)| fault).collect::<Vec<_>>());
-        let mut cases = Vec::new();
+    /// Each check has a flip-flop of its own, so that a carry has no further to go. They are read in the next cycle,
+    /// whose work is thrown away if one is set.
+    fn record_faults(&mut self, stack_full: Signal, stop: Signal) -> Signal {
+        let checkers = self.states_by(|leaf| leaf.checks.clone());
+        let mut failures = vec![(Fault::StackOverflow, stack_full)];
+        for ((flag, fault), states) in checkers {
+            let made = self.whenever(&states, |leaf| leaf.checks.contains(&(flag, fault)));
+            let failed = self.datapath.signal(self.n, flag);
+            failures.push((fault, self.n.and(made, failed)));
+        }
+        let (mut cases, none) = (Vec::new(), self.n.flag(false));
         for fault in [Fault::Overflow, Fault::DivideByZero, Fault::StackOverflow] {
-            let states = checkers.get(&fault).map_or(&[][..], Vec::as_slice);
-            let mut now = self.control.exactly(self.n, &mut self.datapath, states, &mut |n, datapath, leaf| {
-                let checks = leaf.checks.iter().filter(|&&(_, kind)| kind == fault);
-                let failed: Vec<Signal> = checks.map(|&(flag, _)| datapath.signal(n, flag)).collect();
-                n.any(&failed)
-            });
-            if fault == Fault::StackOverflow {
-                now = self.n.or(now, stack_full);
+            let mut flags = Vec::new();
+            for &(_, failure) in failures.iter().filter(|&&(kind, failure)| kind == fault && failure != none) {
+                let next = self.n.mux(stop, none, failure);
+                flags.push(self.n.delayed(&self.name(&format!("just_{fault}")), next));
             }
-            if self.n.as_const(now) != Some(0) {
-                let seen = self.n.register(&self.name(fault.name()), 1);
-                let first = self.n.and_not(now, self.faulted);
-                let next = self.n.or(seen, first);
-                let next = self.n.and_not(next, self.socket.clear);
-                self.n.drive(seen, next);
+            if !flags.is_empty() {
+                let earlier = self.n.register(&self.name(fault.name()), 1);
+                flags.push(earlier);
+                let seen = self.n.any(&flags);
+                let next = self.n.mux(self.socket.clear, none, seen);
+                self.n.drive(earlier, next);
                 cases.push((seen, self.n.constant(fault.status(), 3)));
             }
         }

@@ -74,7 +74,9 @@ impl Exprs {
             (_, Some(a), Some(b)) => self.word(calc.apply(a, b, bits, self.units.width)),
             (Calc::Carry, Some(0), _) | (Calc::Carry, _, Some(0)) => self.word(0),
             (Calc::Add, Some(0), _) if self.table[b].bits <= bits => b,
-            (Calc::Add | Calc::Shr, _, Some(0)) if self.table[a].bits <= bits => a,
+            (Calc::Add | Calc::Sub | Calc::Monus | Calc::Shl | Calc::Shr, _, Some(0)) if self.table[a].bits <= bits => {
+                a
+            }
             _ => {
                 let [of_a, of_b] = [a, b].map(|id| Timed {
                     arrival: self.arrivals[id],

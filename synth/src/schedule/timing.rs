@@ -49,7 +49,7 @@ pub fn of_calc(calc: Calc, a: Timed, b: Timed, result_bits: u32) -> Arrival {
         Calc::Lt | Calc::Eq if constant => Arrival::at(high + reduction(bits)),
         Calc::Lt => Arrival::at(carry(bits, true)),
         Calc::Eq => Arrival::at(high + reduction(2 * bits)),
-        Calc::And if constant && result_bits <= 4 => Arrival::at(low + (high - low) * result_bits / bits),
+        Calc::And if constant && result_bits <= 4 => Arrival::at(low + high.saturating_sub(low) * result_bits / bits),
         Calc::And | Calc::Or | Calc::Xor if constant => Arrival { low, high },
         // Two gates in a row share a LUT.
         Calc::And | Calc::Or | Calc::Xor => Arrival { low: low + 2, high: high + 2 },

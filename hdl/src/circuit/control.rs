@@ -1,144 +1,195 @@
 //! The state flip-flops, and the selects and enables that the states' decisions come to.
+//!
+//! Synthesis does not know that a comparison on a carry chain settles late, and would bury it under other conditions.
+//! So both outcomes are worked out first, on nets that it must keep, and the comparison only picks one.
 
 use super::datapath::Datapath;
 use crate::netlist::{Netlist, Signal};
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
 use goi_machines::schedule::{Decision, ExprId, Leaf, Schedule, StateId};
 use rustc_hash::FxHashMap;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub struct Control<'a> {
     schedule: &'a Schedule,
+    pub datapath: Datapath<'a>,
     pub active: PrimaryMap<StateId, Signal>,
     /// The first state's flip-flop is inverted, since all start at zero.
     not_resting: Signal,
+    /// The first late condition of each state.
+    late: SecondaryMap<StateId, Option<ExprId>>,
 }
 
-/// A flag for each leaf, or `None` where it does not matter.
-type Flags<'f> = &'f mut dyn FnMut(&mut Netlist, &mut Datapath<'_>, &Leaf) -> Option<Signal>;
+/// Something for each leaf, or `None` where it does not matter.
+pub type Wish<'f, T> = &'f dyn Fn(&Leaf) -> Option<T>;
 
-/// The flag of the chosen leaf. A condition that only parts leaves which matter from those which do not is left out.
-fn decide(n: &mut Netlist, datapath: &mut Datapath<'_>, decision: &Decision, flags: Flags<'_>) -> Option<Signal> {
-    let (condition, set, clear) = match decision {
-        Decision::Leaf(leaf) => return flags(n, datapath, leaf),
-        Decision::Branch { condition, set, clear } => (condition, set, clear),
-    };
-    match (decide(n, datapath, set, flags), decide(n, datapath, clear, flags)) {
-        (Some(set), Some(clear)) if set != clear => {
-            let condition = datapath.signal(n, *condition);
-            let opposite = n.not(condition);
-            Some(if n.as_const(set) == Some(0) || n.as_const(clear) == Some(1) {
-                n.mux(opposite, clear, set)
-            } else {
-                n.mux(condition, set, clear)
-            })
-        }
-        (set, clear) => set.or(clear),
+/// One state's part in a flag, when its late condition is set and when it is clear.
+#[derive(Clone, Copy, PartialEq)]
+struct Part {
+    state: StateId,
+    flags: [Signal; 2],
+}
+
+/// A mux of flags, in the form that the netlist makes a gate of.
+fn pick(n: &mut Netlist, condition: Signal, set: Signal, clear: Signal) -> Signal {
+    if n.as_const(set) == Some(0) || n.as_const(clear) == Some(1) {
+        let opposite = n.not(condition);
+        return n.mux(opposite, clear, set);
     }
+    n.mux(condition, set, clear)
 }
 
 impl<'a> Control<'a> {
     pub fn new(n: &mut Netlist, schedule: &'a Schedule, prefix: &str) -> Self {
         let not_resting = n.register(&format!("{prefix}awake"), 1);
-        let active = schedule.states.iter().map(|(id, state)| {
+        let (mut active, mut late) = (PrimaryMap::new(), SecondaryMap::new());
+        for (id, state) in &schedule.states {
             let name = format!("{prefix}at_{}", state.name);
             let signal = if id.index() == 0 { n.not(not_resting) } else { n.register(&name, 1) };
             n.named(signal, &name);
-            n.located(signal, state.span)
-        });
-        Self { schedule, active: active.collect(), not_resting }
+            active.push(n.located(signal, state.span));
+            let mut conditions = state.decision.paths().into_iter().flat_map(|(conditions, _)| conditions);
+            late[id] =
+                conditions.find(|&(condition, _)| schedule.exprs[condition].late).map(|(condition, _)| condition);
+        }
+        Self { schedule, datapath: Datapath::new(n, schedule, prefix), active, not_resting, late }
     }
 
-    /// Each state that cares, with its flag.
-    fn by_state(
-        &self,
+    /// The chosen leaf's wish, if `assumed` holds. A condition that only parts leaves with a wish from those with none
+    /// is left out.
+    fn decide(
+        &mut self,
         n: &mut Netlist,
-        datapath: &mut Datapath<'_>,
-        states: &[StateId],
-        flags: Flags<'_>,
-    ) -> Vec<(Signal, Signal)> {
-        let decided = |&state: &StateId| {
-            Some((self.active[state], decide(n, datapath, &self.schedule.states[state].decision, flags)?))
+        decision: &Decision,
+        assumed: (Option<ExprId>, bool),
+        wish: Wish<'_, bool>,
+    ) -> Option<Signal> {
+        let (condition, set, clear) = match decision {
+            Decision::Leaf(leaf) => return wish(leaf).map(|level| n.flag(level)),
+            Decision::Branch { condition, set, clear } => (*condition, set, clear),
         };
-        states.iter().filter_map(decided).collect()
+        if assumed.0 == Some(condition) {
+            return self.decide(n, if assumed.1 { set } else { clear }, assumed, wish);
+        }
+        match (self.decide(n, set, assumed, wish), self.decide(n, clear, assumed, wish)) {
+            (Some(set), Some(clear)) if set != clear => {
+                let condition = self.datapath.signal(n, condition);
+                Some(pick(n, condition, set, clear))
+            }
+            (set, clear) => set.or(clear),
+        }
     }
 
-    /// The flag of the chosen leaf, and clear in all other states.
-    pub fn exactly(
-        &self,
-        n: &mut Netlist,
-        datapath: &mut Datapath<'_>,
-        states: &[StateId],
-        flag: &mut dyn FnMut(&mut Netlist, &mut Datapath<'_>, &Leaf) -> Signal,
-    ) -> Signal {
-        let cases = self.by_state(n, datapath, states, &mut |n, datapath, leaf| Some(flag(n, datapath, leaf)));
-        n.one_of(&cases, 1)
+    fn parts(&mut self, n: &mut Netlist, states: &[StateId], wish: Wish<'_, bool>) -> Vec<Part> {
+        let part = |&state: &StateId| {
+            let decision = &self.schedule.states[state].decision;
+            let [set, clear] = [true, false].map(|level| self.decide(n, decision, (self.late[state], level), wish));
+            Some(Part { state, flags: [set.or(clear)?, clear.or(set)?] })
+        };
+        states.iter().filter_map(part).collect()
     }
 
-    /// As wanted at each leaf that has a wish, and clear in all other states.
-    pub fn in_these_states(
-        &self,
-        n: &mut Netlist,
-        datapath: &mut Datapath<'_>,
-        states: &[StateId],
-        wanted: &dyn Fn(&Leaf) -> Option<bool>,
-    ) -> Signal {
-        let cases = self.by_state(n, datapath, states, &mut |n, _, leaf| wanted(leaf).map(|level| n.flag(level)));
-        n.one_of(&cases, 1)
+    fn join(&mut self, n: &mut Netlist, parts: &[Part]) -> Signal {
+        let (mut early, mut late) = (Vec::new(), Vec::new());
+        for &Part { state, flags } in parts {
+            let [set, clear] = flags.map(|flag| n.and(self.active[state], flag));
+            match self.late[state].filter(|_| set != clear) {
+                Some(condition) => late.push((self.datapath.signal(n, condition), [set, clear])),
+                None => early.push(set),
+            }
+        }
+        let early = n.any(&early);
+        let mut terms = vec![if late.is_empty() { early } else { n.keep(early) }];
+        for (condition, flags) in late {
+            let [set, clear] = flags.map(|flag| n.keep(flag));
+            terms.push(pick(n, condition, set, clear));
+        }
+        n.any(&terms)
+    }
+
+    /// As wished at each leaf of these states, and clear in all others.
+    pub fn flag(&mut self, n: &mut Netlist, states: &[StateId], wish: Wish<'_, bool>) -> Signal {
+        let parts = self.parts(n, states, wish);
+        self.join(n, &parts)
     }
 
     /// The chosen leaf's value, or anything where it has none. It has `bits` bits, or as many as the widest value.
     pub fn choose(
-        &self,
+        &mut self,
         n: &mut Netlist,
-        datapath: &mut Datapath<'_>,
         states: &[StateId],
         bits: Option<u32>,
-        value: &dyn Fn(&Leaf) -> Option<ExprId>,
+        value: Wish<'_, ExprId>,
     ) -> Option<Signal> {
-        let leaves = |state: StateId| self.schedule.states[state].decision.leaves();
-        let values: Vec<(StateId, ExprId)> = states
-            .iter()
-            .flat_map(|&state| leaves(state).into_iter().filter_map(move |leaf| Some((state, value(leaf)?))))
-            .collect();
-        let widest = values.iter().map(|&(_, expr)| self.schedule.exprs[expr].bits).max()?;
+        let schedule = self.schedule;
+        let values = |state: StateId| schedule.states[state].decision.leaves().into_iter().filter_map(value);
+        let widest = states.iter().flat_map(|&state| values(state)).map(|expr| schedule.exprs[expr].bits).max()?;
         let bits = bits.unwrap_or(widest);
         let mut signals: FxHashMap<ExprId, Signal> = FxHashMap::default();
-        let mut sources: std::collections::BTreeMap<Signal, Vec<StateId>> = Default::default();
-        for &(state, expr) in &values {
-            let signal = datapath.signal(n, expr);
-            let users = sources.entry(*signals.entry(expr).or_insert(n.resize(signal, bits))).or_default();
-            if users.last() != Some(&state) {
-                users.push(state);
-            }
+        for expr in states.iter().flat_map(|&state| values(state)) {
+            let signal = self.datapath.signal(n, expr);
+            signals.insert(expr, n.resize(signal, bits));
         }
-        let caring = values.iter().map(|&(state, _)| state).collect::<BTreeSet<_>>().len();
-        let mut cases = Vec::new();
-        for (&source, users) in &sources {
-            let flags = self.by_state(n, datapath, users, &mut |n, _, leaf| {
-                value(leaf).map(|expr| n.flag(signals[&expr] == source))
-            });
-            let is_uniform = flags.len() == caring && flags.iter().all(|&(_, flag)| flag == flags[0].1);
-            cases.push((if is_uniform { flags[0].1 } else { n.one_of(&flags, 1) }, source));
-        }
-        Some(match cases[..] {
-            [(select, first), (_, second)] if n.as_const(first).is_none() && n.as_const(second).is_none() => {
-                n.mux(select, first, second)
-            }
-            _ => n.one_of(&cases, bits),
+        let source = |leaf: &Leaf| value(leaf).map(|expr| signals[&expr]);
+
+        let Some((state, side, last)) = states.iter().find_map(|&state| self.late_side(state, &source)) else {
+            return Some(self.select(n, states, bits, &source));
+        };
+        let is_on_side = |leaf: &Leaf| side.iter().any(|&other| std::ptr::eq(other, leaf));
+        let rest = self.select(n, states, bits, &|leaf| source(leaf).filter(|_| !is_on_side(leaf)));
+        let taken = self.flag(n, &[state], &|leaf| source(leaf).map(|_| is_on_side(leaf)));
+        let rest = n.keep(rest);
+        Some(n.mux(taken, last, rest))
+    }
+
+    /// The leaves on one side of a state's late condition, if they have one source and the others differ.
+    fn late_side(&self, state: StateId, source: Wish<'_, Signal>) -> Option<(StateId, Vec<&'a Leaf>, Signal)> {
+        let late = self.late[state]?;
+        let paths = self.schedule.states[state].decision.paths();
+        [true, false].into_iter().find_map(|level| {
+            let (side, others): (Vec<_>, Vec<_>) =
+                paths.iter().partition(|(conditions, _)| conditions.contains(&(late, level)));
+            let only = side.iter().find_map(|(_, leaf)| source(leaf))?;
+            let differs = |path: &&(_, &Leaf)| source(path.1).is_some_and(|other| other != only);
+            (!side.iter().any(differs) && others.iter().any(differs))
+                .then(|| (state, side.iter().map(|path| path.1).collect(), only))
         })
     }
 
+    fn select(&mut self, n: &mut Netlist, states: &[StateId], bits: u32, source: Wish<'_, Signal>) -> Signal {
+        let mut users: BTreeMap<Signal, BTreeSet<StateId>> = BTreeMap::new();
+        for &state in states {
+            for signal in self.schedule.states[state].decision.leaves().into_iter().filter_map(source) {
+                users.entry(signal).or_default().insert(state);
+            }
+        }
+        let caring = users.values().flatten().collect::<BTreeSet<_>>().len();
+        let mut cases = Vec::new();
+        for (signal, users) in users {
+            let parts = self.parts(n, &Vec::from_iter(users), &|leaf| source(leaf).map(|other| other == signal));
+            let flag = parts[0].flags[0];
+            let needs_no_state = parts.len() == caring && parts.iter().all(|part| part.flags == [flag; 2]);
+            cases.push((if needs_no_state { flag } else { self.join(n, &parts) }, signal));
+        }
+        match cases[..] {
+            [(select, first), (_, second)] if n.as_const(first).or(n.as_const(second)).is_none() => {
+                n.mux(select, first, second)
+            }
+            _ => n.one_of(&cases, bits),
+        }
+    }
+
     /// `stop` sends the engine back to its first state.
-    pub fn drive(&self, n: &mut Netlist, datapath: &mut Datapath<'_>, stop: Signal) {
+    pub fn drive(&mut self, n: &mut Netlist, stop: Signal) {
         let mut predecessors: SecondaryMap<StateId, Vec<StateId>> = SecondaryMap::new();
         for (id, state) in &self.schedule.states {
             let targets: BTreeSet<StateId> = state.decision.leaves().iter().map(|leaf| leaf.next).collect();
             targets.into_iter().for_each(|target| predecessors[target].push(id));
         }
-        for (id, &active) in &self.active {
-            let entered = self.exactly(n, datapath, &predecessors[id], &mut |n, _, leaf| n.flag(leaf.next == id));
-            let (register, next) = if id.index() == 0 { (self.not_resting, n.not(entered)) } else { (active, entered) };
+        for id in self.active.keys() {
+            let entered = self.flag(n, &predecessors[id], &|leaf| Some(leaf.next == id));
+            let (register, next) =
+                if id.index() == 0 { (self.not_resting, n.not(entered)) } else { (self.active[id], entered) };
             let clear = n.flag(false);
             let next = n.mux(stop, clear, next);
             n.drive(register, next);

@@ -9,7 +9,6 @@ use crate::netlist::{Netlist, Signal};
 use crate::system::{Architecture, CallProbe, Design, DesignError, Engine, NodeProbes, Place, Socket, assemble};
 use control::Control;
 use cranelift_entity::{EntityRef, PrimaryMap};
-use datapath::Datapath;
 use goi_lang::{Fault, Span, bits_for};
 use goi_machines::Hardware;
 use goi_machines::schedule::{Leaf, RegisterId, Schedule, Sink, StateId, beat_fields};
@@ -33,7 +32,6 @@ struct Builder<'a> {
     schedule: &'a Schedule,
     socket: &'a Socket<'a>,
     control: Control<'a>,
-    datapath: Datapath<'a>,
     /// Goes before each name, to tell the nodes apart.
     prefix: String,
     /// Set from the cycle after a fault.
@@ -50,9 +48,8 @@ impl Architecture for Circuits<'_> {
         let name = self.0.interface.nodes[self.0.machines[socket.machine].node].clone();
         let prefix = if socket.machine == 0 { String::new() } else { format!("{name}_") };
         let control = Control::new(n, schedule, &prefix);
-        let datapath = Datapath::new(n, schedule, &prefix);
         let faulted = n.wire(1);
-        let mut builder = Builder { n, schedule, socket, control, datapath, prefix, faulted };
+        let mut builder = Builder { n, schedule, socket, control, prefix, faulted };
 
         let mut given = builder.gather_sinks();
         builder.connect_arithmetic(&mut given);
@@ -61,9 +58,9 @@ impl Architecture for Circuits<'_> {
         builder.drive_registers();
         let stop = builder.n.or(socket.clear, faulted);
         let fault = builder.record_faults(stack_full, stop);
-        builder.control.drive(builder.n, &mut builder.datapath, stop);
+        builder.control.drive(builder.n, stop);
         let probes = builder.probes(name, stores);
-        builder.datapath.connect_sources(builder.n);
+        builder.control.datapath.connect_sources(builder.n);
         Ok(Engine { answer, fault, externs, probes })
     }
 }
@@ -86,7 +83,7 @@ impl Builder<'_> {
 
     /// Whether a leaf of these states that passes the test is chosen.
     fn whenever(&mut self, states: &[StateId], test: impl Fn(&Leaf) -> bool) -> Signal {
-        self.control.exactly(self.n, &mut self.datapath, states, &mut |n, _, leaf| n.flag(test(leaf)))
+        self.control.flag(self.n, states, &|leaf| Some(test(leaf)))
     }
 
     fn gather_sinks(&mut self) -> BTreeMap<Sink, Given> {
@@ -99,7 +96,7 @@ impl Builder<'_> {
             let count = leaves.filter_map(operands_in).map(|operands| operands.len()).max().unwrap_or(0);
             let operands = (0..count).map(|index| {
                 let operand = |leaf: &Leaf| operands_in(leaf)?.get(index).copied();
-                self.control.choose(self.n, &mut self.datapath, &states, None, &operand).expect("some leaf gives it")
+                self.control.choose(self.n, &states, None, &operand).expect("some leaf gives it")
             });
             given.insert(sink, Given { now, operands: operands.collect() });
         }
@@ -121,15 +118,14 @@ impl Builder<'_> {
         for (id, register) in &schedule.registers {
             let states = writers.get(&id).map_or(&[][..], Vec::as_slice);
             let write = |leaf: &Leaf| schedule.write(leaf, id);
-            let own = self.datapath.registers[id];
-            let value =
-                self.control.choose(self.n, &mut self.datapath, states, Some(register.bits), &|leaf| write(leaf)?);
+            let own = self.control.datapath.registers[id];
+            let value = self.control.choose(self.n, states, Some(register.bits), &|leaf| write(leaf)?);
             let enable = if register.pinned || ever_held.contains(&id) {
                 let wanted = |leaf: &Leaf| match write(leaf) {
                     Some(value) => value.map(|_| true),
                     None => (register.pinned || needed[leaf.next].contains(&id)).then_some(false),
                 };
-                self.control.in_these_states(self.n, &mut self.datapath, states, &wanted)
+                self.control.flag(self.n, states, &wanted)
             } else {
                 self.n.flag(true)
             };
@@ -149,7 +145,7 @@ impl Builder<'_> {
         let mut failures = vec![(Fault::StackOverflow, stack_full)];
         for ((flag, fault), states) in checkers {
             let made = self.whenever(&states, |leaf| leaf.checks.contains(&(flag, fault)));
-            let failed = self.datapath.signal(self.n, flag);
+            let failed = self.control.datapath.signal(self.n, flag);
             failures.push((fault, self.n.and(made, failed)));
         }
         let (mut cases, none) = (Vec::new(), self.n.flag(false));
@@ -209,7 +205,7 @@ impl Builder<'_> {
                 .schedule
                 .registers
                 .iter()
-                .map(|(id, register)| (register.name.clone(), self.datapath.registers[id]))
+                .map(|(id, register)| (register.name.clone(), self.control.datapath.registers[id]))
                 .collect(),
         }
     }

@@ -37,7 +37,7 @@ impl Builder<'_> {
             offers.extend([(Source::Quotient, unit.quotient), (Source::Remainder, unit.remainder)]);
             offers.push((Source::DividerBusy, unit.busy));
         }
-        offers.into_iter().for_each(|(source, signal)| self.datapath.offer(source, signal));
+        offers.into_iter().for_each(|(source, signal)| self.control.datapath.offer(source, signal));
     }
 
     /// Gives the root's answer, and the uses of foreign functions.
@@ -45,7 +45,7 @@ impl Builder<'_> {
         &mut self,
         given: &mut BTreeMap<Sink, Given>,
     ) -> (Option<(Signal, Signal)>, Vec<ExternUse>) {
-        let (socket, n, datapath) = (self.socket, &mut *self.n, &mut self.datapath);
+        let (socket, n, datapath) = (self.socket, &mut *self.n, &mut self.control.datapath);
         let never = n.flag(false);
         // What no state gives to is in code that cannot be reached.
         let mut take = |sink| given.remove(&sink).unwrap_or(Given { now: never, operands: Vec::new() });

@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 
 impl Builder<'_> {
     fn register_of(&self, var: Var) -> Signal {
-        self.datapath.registers[self.schedule.register_of(var)]
+        self.control.datapath.registers[self.schedule.register_of(var)]
     }
 
     /// Also gives the flag for a push onto a full stack.
@@ -81,19 +81,19 @@ impl Builder<'_> {
             n.read(memory, always, ahead);
             n.write(memory, has_room, depth, top);
         }
-        read.into_iter().enumerate().for_each(|(slot, field)| self.datapath.offer(Source::Below(slot), field));
-        self.datapath.offer(Source::JustPushed, n.delayed(&pushed_name, push));
+        read.into_iter().enumerate().for_each(|(slot, field)| self.control.datapath.offer(Source::Below(slot), field));
+        self.control.datapath.offer(Source::JustPushed, n.delayed(&pushed_name, push));
         (depth, n.and(push, full))
     }
 
     fn record_stack(&mut self, write: &Given, read: Option<Given>, size: Size) {
-        self.datapath.offer(Source::RecordCapacity, self.n.constant(size.depth.into(), POINTER_BITS));
+        self.control.datapath.offer(Source::RecordCapacity, self.n.constant(size.depth.into(), POINTER_BITS));
         let Some(read) = read else { return };
         let fields = &write.operands[1..];
         let widths: Vec<u32> = fields.iter().map(|&field| self.n.width(field)).collect();
         let (memory, row) = self.n.memory(&self.name("records"), size.kind, &widths, size.depth);
         self.n.write(memory, write.now, write.operands[0], fields);
         self.n.read(memory, read.now, read.operands[0]);
-        row.into_iter().enumerate().for_each(|(index, field)| self.datapath.offer(Source::Field(index), field));
+        row.into_iter().enumerate().for_each(|(index, field)| self.control.datapath.offer(Source::Field(index), field));
     }
 }

@@ -42,10 +42,8 @@ impl Exprs {
     }
 
     fn intern(&mut self, expr: Expr, bits: u32, arrival: Arrival) -> ExprId {
-        let id = *self
-            .shared
-            .entry((expr, bits))
-            .or_insert_with(|| self.table.push(ExprInfo { expr, bits, span: self.span }));
+        let info = ExprInfo { expr, bits, span: self.span, late: arrival.high >= timing::LATE };
+        let id = *self.shared.entry((expr, bits)).or_insert_with(|| self.table.push(info));
         self.arrivals[id] = arrival;
         id
     }

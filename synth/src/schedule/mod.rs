@@ -129,6 +129,8 @@ pub struct ExprInfo {
     pub expr: Expr,
     pub bits: u32,
     pub span: Span,
+    /// It settles so late in the cycle that it should pass as little logic as possible.
+    pub late: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -262,7 +264,7 @@ impl Decision {
     }
 
     /// Each leaf, with the conditions that choose it.
-    fn paths(&self) -> Vec<(Vec<(ExprId, bool)>, &Leaf)> {
+    pub fn paths(&self) -> Vec<(Vec<(ExprId, bool)>, &Leaf)> {
         match self {
             Self::Leaf(leaf) => vec![(Vec::new(), leaf)],
             Self::Branch { condition, set, clear } => [(set, true), (clear, false)]

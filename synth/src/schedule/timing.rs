@@ -9,6 +9,9 @@ pub const LATEST_VALUE: u32 = 21;
 /// A condition also has to be decoded, and to reach every bit of those multiplexers.
 pub const LATEST_CONDITION: u32 = 16;
 
+/// Later than any comparison that needs no carry chain.
+pub const LATE: u32 = 13;
+
 /// The low bits of a sum settle early, so a second adder overlaps the first.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Arrival {

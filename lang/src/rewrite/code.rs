@@ -236,6 +236,10 @@ impl Expr {
         })
     }
 
+    pub fn has_lazy_values(&self) -> bool {
+        self.descendants().flat_map(Self::defs).any(|def| !def.is_function())
+    }
+
     /// The variables that this expression names itself, leaving out those in its children.
     pub fn own_vars(&self) -> impl Iterator<Item = VarId> {
         let (head, args) = match &self.form {

@@ -10,6 +10,8 @@ mod export;
 mod normalise;
 mod passes;
 mod report;
+#[cfg(test)]
+mod tests;
 
 pub use report::{Fired, LazyValue, Reason, Rule};
 
@@ -35,44 +37,70 @@ impl Rewritten {
 /// Takes time linear in the program's size.
 type Pass = fn(&mut Context, &mut Expr);
 
-/// Removes higher-order functions. It comes first, since a call to a known function tells the later stages more.
-const SIMPLIFY: &[Pass] =
-    &[passes::prune, passes::inline_small, passes::fold, passes::drop_parameters, passes::prune, passes::specialise];
+/// Passes that repeat until they change nothing.
+struct Stage<'a> {
+    passes: &'a [Pass],
+    most_rounds: usize,
+    /// Whether the stage has nothing to do once no value is lazy.
+    is_for_laziness: bool,
+}
 
-/// Removes laziness. The passes after `prune` cost code or messages, so they only see what the others leave.
-const EVALUATE: &[Pass] = &[
-    passes::sink_within_nodes,
-    passes::force,
-    passes::speculate,
-    passes::fold,
-    passes::prune,
-    passes::sink_across_nodes,
-    passes::distribute,
-    passes::inline_for_laziness,
-];
-
-/// Pays in registers and in copies of recursive functions, so it comes last.
-const LAST_RESORT: &[Pass] = &[passes::defer, passes::separate, passes::speculate, passes::fold, passes::prune];
-
-/// Each stage repeats until it changes nothing, or for this many rounds.
-const PIPELINE: [(&[Pass], usize); 3] = [(SIMPLIFY, 12), (EVALUATE, 12), (LAST_RESORT, 3)];
+const PIPELINE: [Stage; 3] = {
+    use passes::*;
+    [
+        // Higher-order functions go first, since a call to a known function tells the later stages more.
+        Stage {
+            passes: &[prune, inline_small, fold, drop_parameters, prune, specialise],
+            most_rounds: 12,
+            is_for_laziness: false,
+        },
+        // The passes after `prune` cost code or messages, so they only see what the others leave.
+        Stage {
+            passes: &[
+                sink_within_nodes,
+                force,
+                speculate,
+                fold,
+                prune,
+                sink_across_nodes,
+                distribute,
+                inline_for_laziness,
+            ],
+            most_rounds: 12,
+            is_for_laziness: true,
+        },
+        // These pay in registers and in copies of recursive functions, so they come last.
+        Stage { passes: &[speculate, defer, separate, fold, prune], most_rounds: 4, is_for_laziness: true },
+    ]
+};
 
 pub fn optimise(program: &Program) -> Rewritten {
     rewrite_by(&PIPELINE, program)
 }
 
-fn rewrite_by(pipeline: &[(&[Pass], usize)], program: &Program) -> Rewritten {
+fn rewrite_by(pipeline: &[Stage], program: &Program) -> Rewritten {
     let (mut cx, mut body) = normalise::normalise(program);
-    for &(stage, rounds) in pipeline {
-        for _ in 0..rounds {
-            let before = cx.fired.total();
-            cx.measure(&body);
-            stage.iter().for_each(|pass| pass(&mut cx, &mut body));
-            if cx.fired.total() == before {
-                break;
+    pipeline.iter().for_each(|stage| stage.run(&mut cx, &mut body));
+    let lazy = if body.has_lazy_values() { report::lazy_values(&cx, &body) } else { Vec::new() };
+    Rewritten { program: export::export(&cx, &body, &program.interface), fired: cx.fired, lazy }
+}
+
+impl Stage<'_> {
+    fn run(&self, cx: &mut Context, body: &mut Expr) {
+        let mut idle_passes = 0;
+        for _ in 0..self.most_rounds {
+            if self.is_for_laziness && !body.has_lazy_values() {
+                return;
+            }
+            cx.measure(body);
+            for pass in self.passes {
+                let before = cx.fired.total();
+                pass(cx, body);
+                idle_passes = if cx.fired.total() == before { idle_passes + 1 } else { 0 };
+                if idle_passes == self.passes.len() {
+                    return;
+                }
             }
         }
     }
-    let lazy = report::lazy_values(&cx, &body);
-    Rewritten { program: export::export(&cx, &body, &program.interface), fired: cx.fired, lazy }
 }

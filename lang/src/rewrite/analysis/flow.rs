@@ -19,10 +19,10 @@ pub struct Flow {
 }
 
 impl Flow {
-    pub fn of(cx: &Context, body: &Expr) -> Self {
+    /// `outline` has each definition before the calls that name it.
+    pub fn of(cx: &Context, outline: &[&Expr]) -> Self {
         let mut flow = Self { classes: UnionFind::new(cx.vars.len()), slots: FxHashMap::default() };
-        // Each definition is met before the calls that name it.
-        for expr in body.descendants() {
+        for expr in outline {
             for def in expr.defs().iter().filter(|def| def.is_function()) {
                 flow.slots.insert(def.name.index(), def.params.iter().map(|param| param.index()).collect());
             }

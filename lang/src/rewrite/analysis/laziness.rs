@@ -11,7 +11,7 @@ use crate::rewrite::context::Context;
 use crate::{Fault, Op, Span, VarId, deeper};
 
 /// The most expressions that are computed ahead of need for one variable.
-const CHEAP: usize = 32;
+pub const CHEAP: usize = 40;
 
 /// A set of obstacles.
 type Obstacles = u8;
@@ -38,8 +38,9 @@ pub struct Laziness {
 impl Laziness {
     /// As the program stands, with every `let` lazy.
     pub fn now(cx: &Context, body: &Expr) -> Self {
-        let mut this = Self::of_calls(cx, body);
-        for def in body.descendants().filter_map(Expr::lazy_let) {
+        let outline = outline(body);
+        let mut this = Self::of_calls(cx, &outline);
+        for def in outline.into_iter().filter_map(Expr::lazy_let) {
             this.obstruct(def.name, def.span, Reason::Costly);
         }
         this.spread()
@@ -47,7 +48,7 @@ impl Laziness {
 
     /// As it would be if all cheap `let`s ran at once.
     pub fn at_best(cx: &Context, body: &Expr) -> Self {
-        let mut this = Self::of_calls(cx, body);
+        let mut this = Self::of_calls(cx, &outline(body));
         this.visit(cx, body, &Census::of(body), &mut Facts::new(cx.width));
         this.spread()
     }
@@ -71,10 +72,10 @@ impl Laziness {
         &self.states[self.flow.class(var)]
     }
 
-    fn of_calls(cx: &Context, body: &Expr) -> Self {
-        let flow = Flow::of(cx, body);
+    fn of_calls(cx: &Context, outline: &[&Expr]) -> Self {
+        let flow = Flow::of(cx, outline);
         let mut this = Self { states: vec![State::default(); flow.count()], flow, arrivals: Vec::new() };
-        for expr in body.descendants() {
+        for expr in outline {
             match &expr.form {
                 Form::Call(function, args) => {
                     for (arg, slot) in this.flow.passings(*function, args).filter(|&(arg, _)| cx.is_ground(arg)) {
@@ -172,4 +173,9 @@ impl Laziness {
         }
         self
     }
+}
+
+/// The calls and the definitions, in the order that `Flow` wants.
+fn outline(body: &Expr) -> Vec<&Expr> {
+    body.descendants().filter(|expr| matches!(expr.form, Form::Call(..) | Form::Let(..) | Form::Rec(..))).collect()
 }

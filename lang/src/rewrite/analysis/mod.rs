@@ -8,5 +8,5 @@ mod strictness;
 
 pub use census::Census;
 pub use facts::Facts;
-pub use laziness::Laziness;
+pub use laziness::{CHEAP, Laziness};
 pub use strictness::Strictness;

@@ -3,7 +3,7 @@
 //! Arguments are atoms, so no work is repeated. A function with one call moves there; others are copied when it pays.
 
 use crate::rewrite::Rule;
-use crate::rewrite::analysis::Census;
+use crate::rewrite::analysis::{CHEAP, Census};
 use crate::rewrite::code::{Binding, Def, Expr, Form};
 use crate::rewrite::context::{Context, Substitution};
 use crate::{VarId, deeper};
@@ -15,24 +15,27 @@ const SMALL: usize = 12;
 const WORTH_A_THUNK: usize = 80;
 
 pub fn inline_small(cx: &mut Context, body: &mut Expr) {
-    inline(cx, body, false);
+    inline(cx, body, FxHashSet::default());
 }
 
-/// Also copies larger functions to calls with a lazy argument, which can then sink to where it is needed.
+/// Also copies larger functions: to a call with a lazy argument, which can then sink to where it is needed, and to a call
+/// that is all that keeps a lazy value from being cheap.
 pub fn inline_for_laziness(cx: &mut Context, body: &mut Expr) {
-    inline(cx, body, true);
+    let lazy: FxHashSet<VarId> = body.descendants().filter_map(Expr::lazy_let).map(|def| def.name).collect();
+    if !lazy.is_empty() {
+        inline(cx, body, lazy);
+    }
 }
 
-fn inline(cx: &mut Context, body: &mut Expr, for_laziness: bool) {
-    let lazy = body.descendants().filter_map(Expr::lazy_let).filter(|_| for_laziness).map(|def| def.name).collect();
+fn inline(cx: &mut Context, body: &mut Expr, lazy: FxHashSet<VarId>) {
     let (moving, templates, meaning) = Default::default();
-    Inliner { cx, census: Census::of(body), lazy, moving, templates, meaning }.visit(body);
+    Inliner { cx, census: Census::of(body), lazy, moving, templates, meaning, is_in_thunk: false }.visit(body);
 }
 
 struct Template {
     def: Def,
     size: usize,
-    is_small: bool,
+    calls: usize,
 }
 
 struct Inliner<'a> {
@@ -43,6 +46,7 @@ struct Inliner<'a> {
     moving: FxHashMap<VarId, Def>,
     templates: FxHashMap<VarId, Template>,
     meaning: Substitution,
+    is_in_thunk: bool,
 }
 
 impl Inliner<'_> {
@@ -58,9 +62,14 @@ impl Inliner<'_> {
                     }
                     self.visit(expr);
                 }
-                Form::Let(def, body) if def.is_function() => {
+                Form::Let(def, body) => {
+                    let is_small_thunk = self.lazy.contains(&def.name) && def.body.size_within(CHEAP).is_some();
+                    let outer = std::mem::replace(&mut self.is_in_thunk, is_small_thunk);
                     self.visit(&mut def.body);
-                    self.remember(def);
+                    self.is_in_thunk = outer;
+                    if def.is_function() {
+                        self.remember(def);
+                    }
                     self.visit(body);
                 }
                 Form::Call(function, args) => {
@@ -80,7 +89,7 @@ impl Inliner<'_> {
         let Some(size) = def.body.size_within(if self.lazy.is_empty() { SMALL } else { WORTH_A_THUNK }) else { return };
         let calls = def.body.descendants().filter(|expr| matches!(expr.form, Form::Call(..))).count();
         let def = self.cx.copy_def(def, def.name, &mut Substitution::default());
-        self.templates.insert(def.name, Template { def, size, is_small: size <= SMALL && calls <= 1 });
+        self.templates.insert(def.name, Template { def, size, calls });
     }
 
     fn callee(&mut self, function: VarId, has_lazy_argument: bool) -> Option<Def> {
@@ -88,7 +97,9 @@ impl Inliner<'_> {
             self.cx.fire(Rule::Inline);
             return Some(def);
         }
-        let template = self.templates.get(&function).filter(|template| template.is_small || has_lazy_argument)?;
+        let template = self.templates.get(&function).filter(|&&Template { size, calls, .. }| {
+            has_lazy_argument || (size <= SMALL && calls <= 1) || (self.is_in_thunk && size <= CHEAP && calls == 0)
+        })?;
         self.cx.spend(template.size).then(|| {
             self.cx.fire(Rule::InlineCopy);
             self.cx.copy_def(&template.def, function, &mut Substitution::default())

@@ -1,7 +1,7 @@
 //! Drops definitions that nothing uses, and splits each `let rec` into the smallest groups that really are recursive.
 
 use crate::rewrite::Rule;
-use crate::rewrite::code::{Binding, Def, Expr};
+use crate::rewrite::code::{Binding, Def, Expr, Form};
 use crate::rewrite::context::Context;
 use crate::{VarId, deeper};
 use cranelift_entity::EntitySet;
@@ -23,20 +23,22 @@ struct Pruner<'a> {
 
 impl Pruner<'_> {
     fn visit(&mut self, expr: &mut Expr) {
-        deeper(|| match expr.unbind() {
-            Some((Binding::Let(mut def), site)) => {
-                self.visit(expr);
+        deeper(|| match &mut expr.form {
+            Form::Let(def, body) => {
+                self.visit(body);
                 if self.used.contains(def.name) {
                     self.visit(&mut def.body);
-                    expr.bind(Binding::Let(def), site);
                 } else {
                     self.cx.fire(Rule::DeadCode);
+                    expr.keep_part(0);
                 }
             }
-            Some((Binding::Rec(defs), site)) => {
-                self.split(defs, expr).into_iter().rev().for_each(|binding| expr.bind(binding, site));
+            Form::Rec(defs, body) => {
+                let (bindings, site) = (self.split(std::mem::take(defs), body), expr.site);
+                expr.keep_part(0);
+                bindings.into_iter().rev().for_each(|binding| expr.bind(binding, site));
             }
-            None => {
+            _ => {
                 for var in expr.own_vars() {
                     self.used.insert(var);
                     if let Some(&(depth, position)) = self.members.get(&var) {

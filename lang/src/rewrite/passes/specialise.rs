@@ -13,6 +13,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 const LARGEST: usize = 1000;
 
 pub fn specialise(cx: &mut Context, body: &mut Expr) {
+    if body.descendants().flat_map(Expr::defs).flat_map(|def| &def.params).all(|&param| cx.is_ground(param)) {
+        return;
+    }
     let (scopes, templates, copies, guests, underway) = Default::default();
     Specialiser { cx, growing: growing_parameters(body), scopes, templates, copies, guests, underway }.visit(body);
 }

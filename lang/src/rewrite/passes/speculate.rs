@@ -6,8 +6,10 @@ use crate::rewrite::code::Expr;
 use crate::rewrite::context::Context;
 
 pub fn speculate(cx: &mut Context, body: &mut Expr) {
-    let laziness = Laziness::at_best(cx, body);
-    visit(cx, &laziness, body);
+    if body.has_lazy_values() {
+        let laziness = Laziness::at_best(cx, body);
+        visit(cx, &laziness, body);
+    }
 }
 
 fn visit(cx: &mut Context, laziness: &Laziness, expr: &mut Expr) {

@@ -1,1 +1,25 @@
+//! The differential fuzzer: well-typed programs from a seed, run on every machine and compared with call by name.
 
+mod case;
+mod compare;
+mod generate;
+mod oracle;
+mod outside;
+mod random;
+mod sample;
+mod shrink;
+mod tally;
+
+pub use case::Case;
+pub use compare::{Failure, Plan, compare};
+pub use generate::{Family, generate};
+pub use sample::Sample;
+pub use shrink::reproducer;
+pub use tally::{Tally, Verdict};
+
+use proptest::prelude::{Strategy, any};
+
+/// Programs for property tests. A seed does not shrink; `reproducer` shrinks the program itself.
+pub fn programs(family: Family) -> impl Strategy<Value = Case> {
+    any::<u64>().no_shrink().prop_map(move |seed| generate(seed, family))
+}

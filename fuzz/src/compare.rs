@@ -1,0 +1,265 @@
+//! One program through every machine, with each stage's verifier on the way.
+
+use crate::oracle::{Reference, ran_out};
+use crate::{Sample, Tally, Verdict, outside};
+use goi_lang::front::{Checked, Source};
+use goi_lang::{Outcome, Program};
+use goi_machines::net::{Net, TooLarge};
+use goi_machines::sic::Network;
+use goi_machines::{Arch, Compiled, Device, Hardware, Lowering, Tokens, tree};
+use goi_sim::{Foreign, Run, cycle, terms, tokens};
+use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+/// A call that takes a tree token more hops than this is not tried on the machines that pass one.
+const MOST_HOPS: u64 = 1500;
+/// The same for tree tokens in hardware, where a hop takes many cycles.
+const MOST_HOPS_IN_HARDWARE: u64 = 400;
+/// What a machine is given for each hop of a tree token, or each step by need.
+const SIC_STEPS: u64 = 50;
+const CYCLES: u64 = 100;
+const STACK_WORDS: u32 = 512;
+const HEAP_CELLS: u32 = 1024;
+
+pub const FRONT_END: &str = "front end";
+
+#[derive(Clone, Debug)]
+pub struct Plan {
+    /// Only the machines whose names contain one of these are run. The empty text is in every name.
+    pub machines: Vec<String>,
+    /// Whether to run Icarus and the C compiler.
+    pub outside: bool,
+    /// Whether an inconclusive call counts as a failure, so that it is shrunk.
+    pub exhaustion_fails: bool,
+    /// The compiler under test.
+    pub compile: fn(&Program, &Lowering) -> Result<Compiled, TooLarge>,
+}
+
+impl Default for Plan {
+    fn default() -> Self {
+        Self { machines: vec![String::new()], outside: false, exhaustion_fails: false, compile: goi_machines::compile }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Failure {
+    /// The machine or the stage that was at work.
+    pub machine: String,
+    pub is_panic: bool,
+    pub problem: String,
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}{}", self.machine, if self.is_panic { "panicked: " } else { "" }, self.problem)
+    }
+}
+
+pub fn compare(sample: &Sample, plan: &Plan) -> Result<Tally, Failure> {
+    let mut machine = FRONT_END.to_owned();
+    let result = catch_unwind(AssertUnwindSafe(|| {
+        let (source, checked) = sample.check()?;
+        checked.program.verify()?;
+        let calls: Vec<Reference> = sample.inputs.iter().map(|args| Reference::of(&checked, args)).collect();
+        if let Some((call, &stated)) =
+            calls.iter().zip(&sample.expected).find(|(call, stated)| call.outcome != **stated)
+        {
+            return Err(call.difference(stated, call.outcome));
+        }
+        let tally = Tally::default();
+        Trial { plan, source: &source, checked: &checked, calls: &calls, machine: &mut machine, tally }.run()
+    }));
+    let is_panic = result.is_err();
+    let result = result.unwrap_or_else(|panic| {
+        let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        Err(message.unwrap_or_default().to_owned())
+    });
+    result.map_err(|problem| Failure { machine, is_panic, problem })
+}
+
+/// For each call, about how much work it is, or `None` if it is too long to try.
+type Work = Vec<Option<u64>>;
+
+struct Trial<'a> {
+    plan: &'a Plan,
+    source: &'a Source,
+    checked: &'a Checked,
+    calls: &'a [Reference<'a>],
+    machine: &'a mut String,
+    tally: Tally,
+}
+
+impl Trial<'_> {
+    fn run(mut self) -> Result<Tally, String> {
+        self.tally.programs = 1;
+        for call in self.calls {
+            *self.tally.outcomes.entry(call.outcome.map_or_else(|fault| fault.name(), |_| "value")).or_default() += 1;
+        }
+        let program = &self.checked.program;
+        let by_need: Work = self.calls.iter().map(|call| Some(call.limit(1))).collect();
+        let by_name: Work = self.calls.iter().map(|call| call.is_by_name.then_some(call.limit(2000))).collect();
+        self.interpret("lazy", &by_need, 1, |args, most, foreign| terms::lazy(program, args, most, foreign))?;
+        self.interpret("krivine net", &by_name, 1, |args, most, foreign| {
+            terms::krivine_net(program, args, most, foreign)
+        })?;
+
+        let frames = Lowering { tokens: Tokens::Frame, rewrite: true, single_node: false };
+        self.frames("frame", &frames, &by_need)?;
+        self.frames("frame -O0", &Lowering { rewrite: false, ..frames }, &by_need)?;
+        if program.interface.nodes.len() > 1
+            && let Some(compiled) = self.compile("single node", &Lowering { single_node: true, ..frames }, &[])?
+        {
+            self.sic("sic single node", &compiled.network, &by_need)?;
+        }
+        self.trees(&Lowering { tokens: Tokens::Tree, ..frames })?;
+        Ok(self.tally)
+    }
+
+    /// Names what is at work from now on, and says whether the plan has it.
+    fn begin(&mut self, machine: &str) -> bool {
+        machine.clone_into(self.machine);
+        self.plan.machines.iter().any(|wanted| machine.contains(wanted))
+    }
+
+    /// Compiles if the plan has one of the back ends, or one of the `others` that need this lowering.
+    fn compile(&mut self, name: &str, lowering: &Lowering, others: &[&str]) -> Result<Option<Compiled>, String> {
+        let users =
+            ["sic", "circuit", "cores", "verilog circuit", "verilog cores", "c"].map(|user| format!("{user} {name}"));
+        let mut users = users.iter().map(String::as_str).chain(others.iter().copied());
+        let is_used = users.any(|user| self.begin(user));
+        if !self.begin(&format!("compile {name}")) && !is_used {
+            return Ok(None);
+        }
+        let Ok(compiled) = (self.plan.compile)(&self.checked.program, lowering) else {
+            self.tally.record(self.machine, Verdict::Refused);
+            return Ok(None);
+        };
+        compiled.core.program.verify()?;
+        compiled.net.verify()?;
+        compiled.network.verify()?;
+        Ok(Some(compiled))
+    }
+
+    fn frames(&mut self, name: &str, lowering: &Lowering, work: &Work) -> Result<(), String> {
+        let others: &[&str] = if lowering.rewrite { &["lazy rewritten"] } else { &[] };
+        let Some(Compiled { core, network, fired, .. }) = self.compile(name, lowering, others)? else { return Ok(()) };
+        if lowering.rewrite {
+            let on_terms = core.fired.iter().map(|(rule, count)| (format!("term {rule}"), count));
+            let on_sic = fired.into_iter().map(|(pass, count)| (format!("sic {pass}"), count));
+            self.tally.rewrites.extend(on_terms.chain(on_sic).map(|(name, count)| (name, count.min(1))));
+            self.interpret("lazy rewritten", work, 50, |args, most, foreign| {
+                terms::lazy(&core.program, args, most, foreign)
+            })?;
+        }
+        self.back_ends(name, &network, work)
+    }
+
+    fn trees(&mut self, lowering: &Lowering) -> Result<(), String> {
+        let Some(Compiled { net, network, .. }) = self.compile("tree", lowering, &["net", "sic tree separate"])? else {
+            return Ok(());
+        };
+        let hops = self.walk(&net)?;
+        if self.begin("sic tree separate") {
+            let separate = tree::lower(&net).map_err(|error| error.to_string())?;
+            separate.verify()?;
+            self.sic("sic tree separate", &separate, &hops)?;
+        }
+        self.back_ends("tree", &network, &hops)
+    }
+
+    fn walk(&mut self, net: &Net) -> Result<Work, String> {
+        self.begin("net");
+        let calls = self.calls;
+        let walk = |call: &Reference| {
+            let run = tokens::net(net, call.args, MOST_HOPS, &mut terms::models(self.checked));
+            let outcome = Some(run.outcome).filter(|&outcome| !ran_out(outcome));
+            self.judge(call, outcome).map(|()| outcome.map(|_| run.steps + 10))
+        };
+        calls.iter().map(walk).collect()
+    }
+
+    fn back_ends(&mut self, name: &str, network: &Network, work: &Work) -> Result<(), String> {
+        self.sic(&format!("sic {name}"), network, work)?;
+        let is_short = |work: &u64| network.tokens == Tokens::Frame || *work <= MOST_HOPS_IN_HARDWARE;
+        let short: Work = work.iter().map(|work| work.filter(is_short)).collect();
+        self.hardware(&format!("circuit {name}"), Arch::Circuit, network, &short)?;
+        self.hardware(&format!("cores {name}"), Arch::Cores, network, &short)?;
+        if self.plan.outside && network.interface.externs.is_empty() && self.begin(&format!("c {name}")) {
+            let binary = outside::Binary::build(network, self.source)?;
+            for (call, work) in self.calls.iter().zip(work) {
+                self.judge(call, work.map(|work| binary.run(call.args, SIC_STEPS * work)).transpose()?)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn sic(&mut self, name: &str, network: &Network, work: &Work) -> Result<(), String> {
+        self.interpret(name, work, SIC_STEPS, |args, most, foreign| tokens::sic(network, args, most, foreign))
+    }
+
+    fn interpret(
+        &mut self,
+        name: &str,
+        work: &Work,
+        factor: u64,
+        run: impl Fn(&[u64], u64, Foreign) -> Run,
+    ) -> Result<(), String> {
+        if self.begin(name) {
+            for (call, work) in self.calls.iter().zip(work) {
+                self.judge(
+                    call,
+                    work.map(|work| run(call.args, factor * work, &mut terms::models(self.checked)).outcome),
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes the calls back to back in the cycle simulator, and then the same calls in Icarus.
+    fn hardware(&mut self, name: &str, arch: Arch, network: &Network, work: &Work) -> Result<(), String> {
+        let in_verilog = format!("verilog {name}");
+        let has_verilog = self.plan.outside && self.begin(&in_verilog);
+        if !self.begin(name) && !has_verilog {
+            return Ok(());
+        }
+        if work.iter().all(Option::is_none) {
+            return self.calls.iter().try_for_each(|call| self.judge(call, None));
+        }
+        // Every third width stands for a device that has no multipliers.
+        let multipliers = if network.interface.width.bits().is_multiple_of(3) { 0 } else { Device::UP5K.multipliers };
+        let device = Device { multipliers, ram_blocks: 1000, ..Device::UP5K };
+        let Ok(design) =
+            goi_hdl::design(network, &Hardware { arch, device, stack: Some(STACK_WORDS), heap: Some(HEAP_CELLS) })
+        else {
+            self.tally.record(name, Verdict::Refused);
+            return Ok(());
+        };
+        design.netlist.verify().map_err(|error| error.to_string())?;
+        let mut module = cycle::Module::new(&design);
+        let mut recorded = Vec::new();
+        for (call, work) in self.calls.iter().zip(work) {
+            let run = work.map(|work| module.record(call.args, CYCLES * work, &mut terms::models(self.checked)));
+            self.judge(call, run.as_ref().map(|(report, _)| report.outcome))?;
+            let Some((report, record)) = run else { continue };
+            if report.outcome.is_ok() && report.nodes.iter().flat_map(|node| &node.stores).any(|store| store.left > 0) {
+                return Err(format!("{:?} leaves words in a stack or a heap", call.args));
+            }
+            recorded.push(record);
+        }
+        if has_verilog {
+            self.begin(&in_verilog);
+            outside::verilog(&design, self.source, &mut recorded)?;
+            recorded.iter().for_each(|_| self.tally.record(&in_verilog, Verdict::Same));
+        }
+        Ok(())
+    }
+
+    fn judge(&mut self, call: &Reference, outcome: Option<Outcome>) -> Result<(), String> {
+        let verdict = outcome.map_or(Ok(Verdict::TooLong), |outcome| call.judge(outcome))?;
+        if let Some(outcome) = outcome.filter(|_| verdict == Verdict::Inconclusive && self.plan.exhaustion_fails) {
+            return Err(call.difference(call.outcome, outcome));
+        }
+        self.tally.record(self.machine, verdict);
+        Ok(())
+    }
+}

@@ -1,0 +1,63 @@
+//! What a call should give, and whether a machine's outcome keeps the language's rule.
+
+use crate::Verdict;
+use goi_lang::front::Checked;
+use goi_lang::{Fault, Outcome};
+use goi_sim::terms;
+
+const BY_NAME_STEPS: u64 = 20_000;
+const BY_NEED_STEPS: u64 = 4_000;
+/// A call that runs this long by need is taken never to end. No other machine is given a hundredth of it.
+const FOR_EVER: u64 = 5_000_000;
+
+pub struct Reference<'a> {
+    checked: &'a Checked,
+    pub args: &'a [u64],
+    /// By name, or by need where that takes too long.
+    pub outcome: Outcome,
+    pub is_by_name: bool,
+    /// The steps by need, from which the other machines' limits follow.
+    pub steps: u64,
+}
+
+impl<'a> Reference<'a> {
+    pub fn of(checked: &'a Checked, args: &'a [u64]) -> Self {
+        let foreign = &mut terms::models(checked);
+        let by_need = terms::lazy(&checked.program, args, BY_NEED_STEPS, foreign);
+        let by_name =
+            (!ran_out(by_need.outcome)).then(|| terms::krivine(&checked.program, args, BY_NAME_STEPS, foreign));
+        let by_name = by_name.map(|run| run.outcome).filter(|&outcome| !ran_out(outcome));
+        let steps = if ran_out(by_need.outcome) { 0 } else { by_need.steps };
+        Self { checked, args, outcome: by_name.unwrap_or(by_need.outcome), is_by_name: by_name.is_some(), steps }
+    }
+
+    /// Enough for a machine that takes up to `factor` steps for each one by need.
+    pub fn limit(&self, factor: u64) -> u64 {
+        factor * (self.steps + 50)
+    }
+
+    pub fn judge(&self, outcome: Outcome) -> Result<Verdict, String> {
+        let expected = match (self.outcome, outcome) {
+            (reference, Ok(_)) if ran_out(reference) => {
+                terms::lazy(&self.checked.program, self.args, FOR_EVER, &mut terms::models(self.checked)).outcome
+            }
+            (reference, _) if ran_out(reference) => return Ok(Verdict::TooLong),
+            (reference, _) => reference,
+        };
+        match (expected, outcome) {
+            _ if expected == outcome => Ok(Verdict::Same),
+            _ if ran_out(outcome) => Ok(Verdict::Inconclusive),
+            (Err(_), Err(_)) => Ok(Verdict::OtherFault),
+            _ => Err(self.difference(expected, outcome)),
+        }
+    }
+
+    pub fn difference(&self, expected: Outcome, outcome: Outcome) -> String {
+        let show = |outcome: Outcome| outcome.map_or_else(|fault| fault.to_string(), |value| value.to_string());
+        format!("{:?} gives {} instead of {}", self.args, show(outcome), show(expected))
+    }
+}
+
+pub fn ran_out(outcome: Outcome) -> bool {
+    outcome.is_err_and(Fault::is_exhaustion)
+}

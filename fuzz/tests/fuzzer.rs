@@ -1,0 +1,146 @@
+//! Generated programs on all machines, and the fuzzer's own ability to notice a fault.
+
+use goi_fuzz::{Case, Family, Plan, Sample, Tally, Verdict, compare, generate, programs, reproducer};
+use goi_lang::front::{self, Source};
+use goi_lang::{Kind, Op, Outcome, Program, Width};
+use goi_machines::{Lowering, compile};
+use goi_sim::{terms, tokens};
+use proptest::test_runner::{Config, RngSeed, TestCaseError, TestRunner};
+use std::cell::RefCell;
+use std::path::Path;
+
+fn for_all(cases: u32, family: Family, property: impl Fn(&Case) -> Result<(), String>) {
+    let rng_seed = RngSeed::Fixed(family.width.map_or(0, |width| width.bits().into()));
+    let mut runner = TestRunner::new(Config { cases, rng_seed, failure_persistence: None, ..Config::default() });
+    if let Err(error) = runner.run(&programs(family), |case| property(&case).map_err(TestCaseError::fail)) {
+        panic!("{error}");
+    }
+}
+
+fn agree(cases: u32, family: Family, plan: &Plan) -> Tally {
+    let tally = RefCell::new(Tally::default());
+    for_all(cases, family, |case| {
+        tally.borrow_mut().add(compare(&case.into(), plan).map_err(|failure| reproducer(case, plan, failure))?);
+        Ok(())
+    });
+    let tally = tally.into_inner();
+    for ((machine, same), (_, inconclusive)) in tally.counts(Verdict::Same).zip(tally.counts(Verdict::Inconclusive)) {
+        assert!(same > 20 * inconclusive, "too few calls on {machine} came to an end:\n{tally}");
+    }
+    tally
+}
+
+fn only(machine: &str) -> Plan {
+    Plan { machines: vec![machine.to_owned()], ..Plan::default() }
+}
+
+#[test]
+fn all_machines_agree_at_width_8() {
+    agree(100, Family { width: Width::new(8), has_locations: None }, &Plan::default());
+}
+
+#[test]
+fn all_machines_agree_at_width_32() {
+    agree(100, Family { width: Width::new(32), has_locations: None }, &Plan::default());
+}
+
+#[test]
+fn verilog_and_c_agree() {
+    agree(4, Family::default(), &Plan { outside: true, ..Plan::default() });
+}
+
+#[test]
+fn every_rewrite_is_reached_and_keeps_the_meaning() {
+    let tally = agree(1500, Family::default(), &only("lazy rewritten"));
+    assert!(tally.rewrites.values().all(|&programs| programs > 0), "{tally}");
+}
+
+#[test]
+fn locations_never_change_an_outcome() {
+    let outcomes = |case: &Case| -> Vec<Outcome> {
+        let checked = front::check(&Source::new("located.pcf", case.text()), case.width).unwrap();
+        let network = compile(&checked.program, &Lowering { rewrite: false, ..Lowering::default() }).unwrap().network;
+        case.inputs
+            .iter()
+            .map(|args| tokens::sic(&network, args, 50_000, &mut terms::models(&checked)).outcome)
+            .collect()
+    };
+    let family = Family { width: None, has_locations: Some(true) };
+    for_all(200, family, |case| {
+        let ends = |outcome: &Outcome| !outcome.is_err_and(|fault| fault.is_exhaustion());
+        let mut pairs = outcomes(case).into_iter().zip(outcomes(&case.without_locations()));
+        pairs
+            .find(|(a, b)| a != b && ends(a) && ends(b))
+            .map_or(Ok(()), |pair| Err(format!("{pair:?}\n{}", case.text())))
+    });
+    agree(40, family, &Plan::default());
+}
+
+/// The first failure with this compiler, shrunk.
+fn noticed(plan: &Plan) -> String {
+    let mut cases = (0..500).map(|seed| generate(seed, Family::default()));
+    let found = cases.find_map(|case| Some(reproducer(&case, plan, compare(&(&case).into(), plan).err()?)));
+    found.expect("the fault is noticed")
+}
+
+fn broken(program: &Program, rewrite: fn(&Program, &Kind) -> Option<Kind>) -> Program {
+    let mut broken = program.clone();
+    for term in broken.terms.values_mut() {
+        term.kind = rewrite(program, &term.kind).unwrap_or(term.kind.clone());
+    }
+    broken
+}
+
+#[test]
+fn a_broken_rewrite_is_noticed_and_shrunk() {
+    fn always_strict(program: &Program, kind: &Kind) -> Option<Kind> {
+        let &Kind::Let(var, value, body) = kind else { return None };
+        program.vars[var].ty.is_ground().then_some(Kind::Strict(var, value, body))
+    }
+    fn never_overflows(_: &Program, kind: &Kind) -> Option<Kind> {
+        let &Kind::Op(Op::Add, left, right) = kind else { return None };
+        Some(Kind::Op(Op::WrapAdd, left, right))
+    }
+    let plan = only("sic frame");
+    for file in [
+        noticed(&Plan { compile: |program, how| compile(&broken(program, always_strict), how), ..plan.clone() }),
+        noticed(&Plan { compile: |program, how| compile(&broken(program, never_overflows), how), ..plan.clone() }),
+    ] {
+        assert!(file.starts_with("-- sic frame: ") && file.len() < 350, "{file}");
+        compare(&Sample::parse(&file).unwrap(), &plan).unwrap();
+    }
+}
+
+#[test]
+fn a_panic_is_a_failure() {
+    let file = noticed(&Plan { compile: |_, _| panic!("out of order"), ..Plan::default() });
+    assert!(file.starts_with("-- compile frame: panicked: out of order\n"), "{file}");
+}
+
+#[test]
+fn deferred_faults_are_exact_for_all_operands() {
+    for (bits, value) in
+        [4, 5, 6].into_iter().flat_map(|bits| ["a + b", "a * b", "a * a + b * 3", "9 % a * b / b"].map(|v| (bits, v)))
+    {
+        let text = format!(
+            "let rec f n x = ifz n then 0 else if n == 1 then x else f (n - 1) x let main a b n = f n ({value})"
+        );
+        let words = || 0..1 << bits;
+        let inputs = words().flat_map(|a| words().flat_map(move |b| [vec![a, b, 0], vec![a, b, 2]])).collect();
+        let sample = Sample { width: Width::new(bits).unwrap(), text, inputs, expected: Vec::new() };
+        let tally = compare(&sample, &only("lazy rewritten")).unwrap();
+        assert_eq!(tally.counts(Verdict::Same).collect::<Vec<_>>(), [("lazy rewritten", sample.inputs.len())]);
+        assert_eq!(tally.rewrites["term defer"] == 1, bits % 2 == 0 || value == "a + b");
+    }
+}
+
+#[test]
+fn past_failures_stay_fixed() {
+    let files = Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/regressions").read_dir().unwrap();
+    for file in files.map(|entry| entry.unwrap().path()) {
+        let sample = Sample::parse(&std::fs::read_to_string(&file).unwrap()).unwrap();
+        if let Err(failure) = compare(&sample, &Plan { exhaustion_fails: true, ..Plan::default() }) {
+            panic!("{}: {failure}", file.display());
+        }
+    }
+}

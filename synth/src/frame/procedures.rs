@@ -163,7 +163,7 @@ impl Lowering<'_> {
         let main = self.callee(Procedure::Body(BodyId::new(0)));
         let inputs =
             interface.main.parameters.iter().map(|(name, ground)| (name.clone(), ground.bits(interface.width)));
-        let first = self.write_server(interface.main.name.clone(), main, &inputs.collect(), self.out.network.exit);
+        let first = self.write_server("main".to_owned(), main, &inputs.collect(), self.out.network.exit);
         self.out.network.machines[0].ports.insert(self.out.network.entry, first);
     }
 

@@ -1,0 +1,177 @@
+//! What frame lowering, the passes over SIC and the scheduler make of small programs, and what they must leave alone.
+
+use goi_lang::Width;
+use goi_lang::front::{Source, check};
+use goi_machines::schedule::{Schedule, StackMove};
+use goi_machines::{Compiled, Device, Lowering, compile, explain, schedule};
+
+const FIB: &str = "let rec fib n = if n < 2 then n else fib (n - 1) + fib (n - 2)";
+
+fn compiled_with(text: &str, rewrite: bool) -> (Compiled, Source) {
+    let source = Source::new("test.pcf", text);
+    let program = check(&source, Width::default()).unwrap().program;
+    let compiled = compile(&program, &Lowering { rewrite, ..Lowering::default() }).unwrap();
+    compiled.network.verify().unwrap();
+    (compiled, source)
+}
+
+fn sic(text: &str) -> String {
+    compiled_with(text, true).0.network.to_string()
+}
+
+fn unoptimised(text: &str) -> String {
+    compiled_with(text, false).0.network.to_string()
+}
+
+fn scheduled(text: &str) -> Schedule {
+    Schedule::of(&compiled_with(text, true).0.network, 0, &Device::UP5K)
+}
+
+fn states(text: &str) -> String {
+    let (compiled, source) = compiled_with(text, true);
+    schedule::listing(&compiled.network, &Device::UP5K, &source)
+}
+
+fn explained(text: &str) -> String {
+    let (compiled, source) = compiled_with(text, true);
+    explain(&compiled, &source).unwrap()
+}
+
+#[track_caller]
+fn fires_only_in_the_first(show: fn(&str) -> String, sign: &str, with: &str, without: &str) {
+    assert!(show(with).contains(sign), "no `{sign}` in\n{}", show(with));
+    assert!(!show(without).contains(sign), "`{sign}` in\n{}", show(without));
+}
+
+#[test]
+fn a_parameter_is_a_word_unless_a_thunk_can_reach_it() {
+    let call = |arg| format!("let f x = x + x let main n = f n + f {arg}");
+    fires_only_in_the_first(unoptimised, "load", &call("(n * n)"), &call("7"));
+}
+
+#[test]
+fn a_tail_call_keeps_its_frame_when_an_argument_points_into_it() {
+    let calls = |arg| {
+        unoptimised(&format!("let rec f x = ifz x then 0 else f {arg} let main n = f n")).matches("call l").count()
+    };
+    let returns =
+        |arg| unoptimised(&format!("let rec f x = ifz x then 0 else f {arg} let main n = f n")).matches("free").count();
+    assert_eq!((returns("x"), returns("(x - 1)")), (0, 1));
+    assert!(calls("(x - 1)") > calls("x"));
+}
+
+#[test]
+fn only_a_tail_call_of_itself_becomes_a_loop() {
+    let sum = "let rec sum n = ifz n then 0 else n + sum (n - 1)";
+    fires_only_in_the_first(sic, "call", sum, "let rec sum n total = ifz n then total else sum (n - 1) (total + n)");
+}
+
+#[test]
+fn mutual_tail_calls_become_one_loop() {
+    let code = sic("let rec even n = n == 0 || odd (n - 1) and odd n = n != 0 && even (n - 1) let main n = even n");
+    assert!(!code.contains("call"), "{code}");
+}
+
+#[test]
+fn a_procedure_with_two_callers_is_not_copied() {
+    let log = "let rec log n k = if n < 2 then k else log (n >> 1) (k + 1)";
+    fires_only_in_the_first(
+        sic,
+        "call",
+        &format!("{log} let main a b = log a 0 + log b 0"),
+        &format!("{log} let main a = log a 0"),
+    );
+}
+
+#[test]
+fn a_check_goes_only_where_it_cannot_fail() {
+    fires_only_in_the_first(
+        sic,
+        "+%",
+        "let main a b = if a < b then a + 1 else 0",
+        "let main a b = if a <= b then a + 1 else 0",
+    );
+    fires_only_in_the_first(
+        sic,
+        "-%",
+        "let main a b = if b <= a then a - b else 0",
+        "let main a b = if a <= b then a - b else 0",
+    );
+    fires_only_in_the_first(sic, "*%", "let main a = (a & 65535) * (a >> 16)", "let main a = (a & 65535) * (a >> 15)");
+}
+
+#[test]
+fn a_branch_goes_only_where_ranges_decide_it() {
+    fires_only_in_the_first(
+        sic,
+        "branch",
+        "let main a = if a % 10 < 9 then a else 7",
+        "let main a = if a % 10 < 10 then a else 7",
+    );
+}
+
+#[test]
+fn an_unused_result_stays_only_if_it_can_fault() {
+    fires_only_in_the_first(sic, " / ", "let main a b = let !x = a / b in a", "let main a b = let !x = a / 3 in a");
+}
+
+#[test]
+fn a_result_is_reused_only_where_it_was_computed_on_every_path() {
+    let products = |text| sic(text).matches(" * ").count();
+    assert_eq!(products("let main a b = a * b + (ifz a then 1 else a * b)"), 1);
+    assert_eq!(products("let main a b = (ifz a then 1 else a * b) + a * b"), 2);
+}
+
+#[test]
+fn only_a_power_of_two_divides_by_shifting() {
+    fires_only_in_the_first(sic, ">>", "let main a = a / 8", "let main a = a / 12");
+}
+
+#[test]
+fn constants_keep_clear_of_the_units() {
+    fires_only_in_the_first(states, "divide ", "let main a b = a % b", "let main a = a % 1009");
+    fires_only_in_the_first(states, "multiply", "let main a = a * 1234567", "let main a = a * 10");
+}
+
+#[test]
+fn only_recursion_that_comes_back_needs_a_stack() {
+    let log = "let rec log n k = if n < 2 then k else log (n >> 1) (k + 1)";
+    assert!(scheduled(&format!("{log} let main a b = log a 0 + log b 0")).slots.is_empty());
+    assert_eq!(scheduled(FIB).slots.len(), 2);
+}
+
+#[test]
+fn a_parameter_that_is_only_passed_along_is_not_saved() {
+    let words = |next| {
+        let schedule = scheduled(&format!("let rec f n k = ifz n then k else f (n - 1) {next} ^ k"));
+        schedule.slots.iter().filter(|&&slot| schedule.vars[slot].bits == 32).count()
+    };
+    assert_eq!((words("k"), words("(k >> 1)")), (0, 1));
+}
+
+#[test]
+fn a_pop_waits_only_where_it_can_follow_a_push() {
+    fires_only_in_the_first(states, "stack.pushed", "let rec sum n = ifz n then 0 else n + sum (n - 1)", FIB);
+}
+
+#[test]
+fn one_state_calls_and_returns() {
+    let schedule = scheduled(FIB);
+    let fib = schedule.states.values().find(|state| state.name == "fib").unwrap();
+    let moves: Vec<StackMove> = fib.decision.leaves().iter().map(|leaf| leaf.stack).collect();
+    assert!(moves.contains(&StackMove::Push) && moves.contains(&StackMove::Pop), "{moves:?}");
+}
+
+#[test]
+fn explanations_tell_loops_from_stacks_and_closures() {
+    assert_eq!(explained("let rec f n = ifz n then 0 else f (n - 1)"), "f (line 1): a loop, with no stack\n");
+    assert_eq!(explained(FIB), "fib (line 1): a stack of words, pushed by the calls at 1:38, 1:52\n");
+    assert_eq!(explained("let main n = n"), "The program has no recursive function.\n");
+    let lazy = explained(
+        "let rec slow n = ifz n then 1 else n * slow (n - 1)\nlet rec f n x = ifz n then 0 else if n == 9 then x else f (n - 1) (slow x)",
+    );
+    assert!(
+        lazy.contains("f (line 2): a stack of closures") && lazy.contains("`x` stays lazy") && lazy.contains("let !"),
+        "{lazy}"
+    );
+}

@@ -10,6 +10,9 @@ const ROUTED: &str = "routed";
 /// More than any design reaches, so that the router works on timing whatever the real clock is. We compare the two.
 const TARGET_MHZ: &str = "200";
 
+/// Wires are most of a path on an iCE40, so the placer weighs the critical ones more than it would.
+const PLACE_FOR_TIMING: &[&str] = &["--placer-heap-timingweight", "30", "--placer-heap-critexp", "4"];
+
 pub(super) fn pins_file(family: Family) -> String {
     format!("pins.{}", family.pins_extension())
 }
@@ -35,7 +38,8 @@ pub(super) fn place_and_route(board: &Board, seed: u32) -> Vec<String> {
         Family::Gowin => &["--device", package, "--vopt", &family, "--vopt", &cst, "--write", ROUTED],
     };
     let common = ["--json", NETLIST, "--report", TIMING, "--seed", &seed, "--freq", TARGET_MHZ, "--timing-allow-fail"];
-    own.iter().chain(&common).map(|&arg| arg.to_owned()).collect()
+    let placer = if board.family() == Family::Ice40 { PLACE_FOR_TIMING } else { &[] };
+    own.iter().chain(&common).chain(placer).map(|&arg| arg.to_owned()).collect()
 }
 
 pub(super) fn pack(board: &Board) -> Vec<&'static str> {

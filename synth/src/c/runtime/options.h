@@ -16,7 +16,8 @@ static _Noreturn void quit(int code) {
 
 static void print_usage(FILE *to, const char *command) {
     fprintf(to, "usage: %s [--stats] [--stack WORDS] [--heap CELLS] [--max-steps N]", command);
-    for (int i = 0; i != INPUTS; i++) fprintf(to, " <%s: %s>", parameters[i].name, parameters[i].is_bool ? "bool" : "nat");
+    for (int i = 0; i != INPUTS; i++)
+        fprintf(to, " <%s: %s>", parameters[i].name, parameters[i].is_bool ? "bool" : "nat");
     fputc('\n', to);
 }
 

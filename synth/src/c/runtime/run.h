@@ -126,7 +126,8 @@ int main(int argc, char **argv) {
         quit(EXIT_FAILED);
     }
     if (USES_MPI && rank == 0 && ranks < NODES)
-        fprintf(stderr, "note: %d nodes share %d rank%s; mpiexec -n %d gives each its own\n", NODES, ranks, ranks == 1 ? "" : "s", NODES);
+        fprintf(stderr, "note: %d nodes share %d rank%s; mpiexec -n %d gives each its own\n",
+                NODES, ranks, ranks == 1 ? "" : "s", NODES);
     stack_end = stack + options.stack_words;
     steps_left = options.max_steps;
     started = now();

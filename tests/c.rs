@@ -147,7 +147,8 @@ fn a_program_may_span_many_c_functions() {
 
 #[test]
 fn records_may_outnumber_the_values_of_a_narrow_word() {
-    let program = "let rec down a b k = ifz a then k 0 else ifz b then down (a - 1) 255 k else down a (b - 1) (fun x -> k (x +% b))
+    let program = "let rec down a b k = ifz a then k 0
+        else ifz b then down (a - 1) 255 k else down a (b - 1) (fun x -> k (x +% b))
         let main n = down n 255 (fun x -> x)";
     Built::new(text(program), 8, FRAME, CHECKED).agrees_with_the_lazy_machine(&[201]);
 }
@@ -164,6 +165,8 @@ fn stores_and_steps_are_bounded() {
     // Thousands of cells are made in this run, so they must be freed too.
     trees.run("--heap 300 10").succeeds().prints("11\n");
     Built::new(text(r"fix (\x. x)"), 32, FRAME, QUICK).run("--max-steps 1000").exits(3).says("timeout");
+    let growing = Built::new(text(r"fix (\x. x @ A)"), 32, TREE, QUICK);
+    growing.run("--max-steps 1000000 --heap 5000").exits(3).says("timeout");
 }
 
 #[test]
@@ -236,4 +239,13 @@ fn every_rank_stops_however_a_run_ends() {
     built.run_on(3, "20 0 --stats").exits(3).prints("").says("divide-by-zero");
     built.run_on(3, "1000 1 --stack 50").exits(3).says("stack-overflow");
     assert_eq!(built.run_on(3, "20").exits(2).stderr.matches("usage").count(), 1);
+}
+
+#[test]
+fn the_command_writes_c_that_builds() {
+    let folder = Folder::with(&["tests/programs/semantics/located.pcf"]);
+    folder.run("located.pcf --target mpi -o out").succeeds();
+    folder.shell("cd out && mpicc *.c -o prog && mpiexec -n 3 ./prog 10").succeeds().prints("405\n");
+    folder.run("located.pcf --target c --tokens tree --heap 5 -o out").succeeds();
+    folder.shell("cd out && cc *.c -o prog && ./prog 2").exits(3).says("heap-overflow");
 }

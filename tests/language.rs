@@ -2,7 +2,7 @@
 
 pub mod common;
 
-use common::programs_in;
+use common::{Folder, programs_in};
 use goi_lang::Width;
 use goi_lang::front::{self, Source};
 use goi_sim::terms::{lazy, models_for};
@@ -34,7 +34,10 @@ fn faulty_programs_are_rejected_as_their_comments_say() {
 
 #[test]
 fn a_printed_program_means_what_its_source_does() {
-    for path in ["examples", "tests/programs/semantics", "tests/programs/spellings"].into_iter().flat_map(programs_in) {
+    for path in ["examples", "tests/programs/semantics", "tests/programs/spellings", "bench/thesis"]
+        .into_iter()
+        .flat_map(programs_in)
+    {
         let source = Source::read(&path).unwrap();
         let checked = front::check(&source, Width::default()).unwrap();
         let printed = Source::new("printed.pcf", checked.program.to_string());
@@ -45,4 +48,15 @@ fn a_printed_program_means_what_its_source_does() {
             assert_eq!(run.outcome, expected.outcome, "{}", printed.text());
         }
     }
+}
+
+#[test]
+fn the_programs_in_the_manual_do_what_they_say() {
+    let folder = Folder::with(&["docs/language.md", "docs/nodes.md"]);
+    let pages = folder.read("language.md") + &folder.read("nodes.md");
+    for (index, rest) in pages.split("```pcf\n").skip(1).enumerate() {
+        folder.write(&format!("programs/{index}.pcf"), rest.split_once("```").unwrap().0);
+    }
+    assert_eq!(folder.list("programs").len(), 5);
+    folder.run("test programs").succeeds();
 }

@@ -80,12 +80,13 @@ fn very_many_uses_of_a_large_type_are_refused() {
     exceeds("type checking", &format!("extern big : {}nat\n{uses}", "nat -> ".repeat(5000)));
 }
 
-const PIECES: &str = "let rec and in end fun λ \\ μ fix Y if ifz then else type extern main f x _ nat bool true succ not \
-    0 1 0xF 99999999999 ( ( ) ) -> => . : = == < + - * && ! @ A ;; -- test: (* *) \n é ’ \u{a0}";
+const PIECES: &str = "let rec and in end fun λ \\ μ fix Y if ifz then else type extern main f x _ nat bool true succ \
+    not 0 1 0xF 99999999999 ( ( ) ) -> => . : = == < + - * && ! @ A ;; -- test: (* *) \n é ’ \u{a0}";
 
 const SEEDS: [&str; 4] = [
     "let rec f x = ifz x then 1 else x * f ( x - 1 ) and main x = f x @ A -- test: 1 => 1",
-    "type A = nat -> nat extern f : A = succ let main ( x : A ) = let ! _ = f 1 in x 0 end (* test: ( λ x . x ) => 0 *)",
+    "type A = nat -> nat extern f : A = succ let main ( x : A ) = let ! _ = f 1 in x 0 end \
+     (* test: ( λ x . x ) => 0 *)",
     "( fix f x : nat -> if x == 0 && true then x else f 1 ) 0",
     "let f f x = f ( f x ) in f f not ( μ x . x )",
 ];
@@ -113,12 +114,17 @@ fn any_text() -> impl Strategy<Value = Vec<u8>> {
     ]
 }
 
+fn seeded() -> Config {
+    Config { cases: 20_000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
 proptest! {
-    #![proptest_config(Config { cases: 20_000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(seeded())]
 
     #[test]
     fn any_text_gives_a_sound_program_or_a_report(bytes in any_text()) {
-        match Source::from_bytes("fuzz.pcf", &bytes).map_err(|error| format!("error: {error}")).and_then(|source| check(source.text())) {
+        let source = Source::from_bytes("fuzz.pcf", &bytes).map_err(|error| format!("error: {error}"));
+        match source.and_then(|source| check(source.text())) {
             Ok(program) => {
                 prop_assert_eq!(program.verify(), Ok(()));
                 prop_assert_eq!(check(&program.to_string()).map(|again| again.verify()), Ok(Ok(())));

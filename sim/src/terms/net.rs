@@ -7,6 +7,7 @@ use super::BY_NAME;
 use super::code::{CodeId, Listing};
 use super::heap::{Env, RemoteStack, Value};
 use super::machine::{Frame, Limits, Machine, Stop, View};
+use crate::tokens::PORT_BYTES;
 use crate::{Foreign, Run, Traffic};
 use cranelift_entity::PrimaryMap;
 use goi_lang::{Fault, NodeId, Program, Width};
@@ -22,15 +23,16 @@ enum Message {
 }
 
 impl Message {
-    /// As for frame tokens: a tag, and then each field in whole bytes. A stack is a node and a height.
+    /// As for frame tokens: a port, which here tells the kind, and then each field in whole bytes.
+    /// A stack is a node and a height.
     fn bytes(&self, width: Width) -> u64 {
-        const TAG: u64 = 4;
         const FIELD: u64 = 4;
-        TAG + match self {
+        let payload = match self {
             Self::Remote { .. } => 4 * FIELD,
             Self::Var { .. } => 5 * FIELD,
             Self::Return { .. } => 2 * FIELD + u64::from(width.bits().div_ceil(8)),
-        }
+        };
+        PORT_BYTES + payload
     }
 }
 

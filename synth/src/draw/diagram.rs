@@ -10,7 +10,10 @@ use rustc_hash::FxHashMap;
 
 const LONGEST_LINE: usize = 64;
 const MOST_LINES: usize = 32;
+const LABEL_LINE: usize = 24;
 const LINE: i32 = 16;
+/// From an edge to its label.
+const BESIDE: i32 = 5;
 const PADDING: i32 = 8;
 /// How far a transition from a state to itself stands out.
 const LOOP: i32 = 24;
@@ -50,7 +53,8 @@ impl State {
         let lines = [&self.name].into_iter().chain(&self.lines);
         let indented = |line: &String| {
             let indent = line.chars().take_while(|&c| c == ' ').take(LONGEST_LINE / 2).count();
-            " ".repeat(indent) + &excerpt(line, LONGEST_LINE - indent)
+            // SVG drops ordinary spaces at the start of a line.
+            "\u{a0}".repeat(indent) + &excerpt(line, LONGEST_LINE - indent)
         };
         let mut text: Vec<_> = lines.take(MOST_LINES + 1).map(indented).collect();
         if self.lines.len() > MOST_LINES {
@@ -58,6 +62,24 @@ impl State {
         }
         text
     }
+}
+
+/// A label in lines, broken after commas. An empty label is one empty line.
+fn wrapped(label: &str) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for part in excerpt(label, 2 * LONGEST_LINE).split_inclusive(", ") {
+        match lines.last_mut() {
+            Some(line) if line.len() + part.len() <= LABEL_LINE => *line += part,
+            _ => lines.push(part.into()),
+        }
+    }
+    lines.resize(lines.len().max(1), String::new());
+    lines
+}
+
+fn notes(corner: Point, lines: &[String]) -> String {
+    let rows = (0..).zip(lines).filter(|(_, line)| !line.is_empty());
+    rows.map(|(row, line)| svg::text("note", Point { y: corner.y + LINE / 2 + row * LINE, ..corner }, line)).collect()
 }
 
 fn text_size(lines: &[String]) -> Point {
@@ -111,12 +133,12 @@ impl Diagram {
         let mut cards: Vec<_> = self.states.iter().map(card).collect();
         let (mut edges, mut labels) = (Vec::new(), Vec::new());
         for transition in &self.transitions {
-            let label = excerpt(&transition.label, LONGEST_LINE);
+            let label = wrapped(&transition.label);
             if transition.from == transition.to {
-                cards[transition.from].loops.push(label);
+                cards[transition.from].loops.extend(label);
             } else {
-                let size =
-                    if label.is_empty() { Point::default() } else { Point { x: svg::text_width(&label) + 5, y: LINE } };
+                let text = text_size(&label);
+                let size = if text.x == 0 { Point::default() } else { Point { x: text.x + BESIDE, ..text } };
                 edges.push((NodeIndex::new(transition.from), NodeIndex::new(transition.to), size));
                 labels.push(label);
             }
@@ -134,9 +156,7 @@ impl Diagram {
         for (chain, label) in layers.chains.iter().zip(&labels) {
             body.push(arrow(&chain_path(&layers, chain, &ends)));
             let at = layers.slots[chain.label].at;
-            body.extend(
-                (!label.is_empty()).then(|| svg::text("note", Point { x: at.x + 5, y: at.y + LINE / 2 }, label)),
-            );
+            body.push(notes(Point { x: at.x + BESIDE, ..at }, label));
         }
         for (index, (card, state)) in cards.iter().zip(&self.states).enumerate() {
             body.push(card_shapes(card, layers.slots[index].at, state.node, index == 0));
@@ -159,10 +179,7 @@ fn card_shapes(card: &Card, at: Point, node: NodeId, first: bool) -> String {
     if !card.loops.is_empty() {
         shapes += &arrow(&format!("M{right} {}c{LOOP} -8 {LOOP} 20 0 12", at.y + 6));
     }
-    for (row, label) in (0..).zip(&card.loops) {
-        shapes += &svg::text("note", Point { x: right + LOOP, y: at.y + LINE / 2 + 2 + row * LINE }, label);
-    }
-    shapes
+    shapes + &notes(Point { x: right + LOOP, y: at.y + 2 }, &card.loops)
 }
 
 /// Where an edge meets a state, by that state and the edge's next slot. Those on one side are spread along it, in

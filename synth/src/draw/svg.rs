@@ -14,7 +14,7 @@ pub const MARGIN: i32 = 16;
 const KEY_HEIGHT: i32 = 28;
 
 const STYLE: &str = "\
-.goi text{font:12px 'DejaVu Sans Mono',Menlo,Consolas,monospace;fill:#1b2230;white-space:pre}\
+.goi text{font:12px 'DejaVu Sans Mono',Menlo,Consolas,monospace;fill:#1b2230}\
 .goi .symbol{text-anchor:middle}\
 .goi .note{fill:#5d6778;font-style:italic}\
 .goi .name{font-weight:bold}\

@@ -172,7 +172,10 @@ fn the_verifier_names_what_is_broken_in_tree_code() {
         (|n| n.machines[1].ports.clear(), "nothing listens"),
         (|n| n.machines[0].node = n.machines[1].node, "entry is not on the root"),
         (|n| *first_exit(n) = Exit::Send { port: Port::from_u32(99), args: vec![] }, "nothing listens on p99"),
-        (|n| *first_exit(n) = Exit::Jump { to: n.blocks.keys().last().unwrap(), args: vec![] }, "not a block of its"),
+        (
+            |n| *first_exit(n) = Exit::Jump { to: n.blocks.keys().next_back().unwrap(), args: vec![] },
+            "not a block of its",
+        ),
         (|n| n.blocks.values_mut().for_each(|b| b.code.push((Instr::Mark, b.span))), "other kind of token"),
         (|n| n.blocks.values_mut().for_each(|b| b.code.push((Instr::Tree(TreeOp::Input(0)), b.span))), "cannot read"),
     ];

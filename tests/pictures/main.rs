@@ -138,6 +138,16 @@ fn a_state_diagram_shows_every_state_and_transition() {
 }
 
 #[test]
+fn the_lines_of_a_state_keep_their_indentation() {
+    let mut diagram = tangle(1);
+    diagram.states[0].lines = vec!["if a".into(), "    b".into()];
+    let svg = diagram.svg().unwrap();
+    let starts: Vec<i32> =
+        svg.split("class=\"line\"").skip(1).map(|text| attribute(text, "x").unwrap().parse().unwrap()).collect();
+    assert_eq!(starts[1] - starts[0], 29);
+}
+
+#[test]
 fn a_picture_past_the_limit_is_refused() {
     let source = Source::new("long.pcf", format!("1{}", " + 1".repeat(MAX_SHAPES)));
     assert_eq!(net_svg(&net(&source), &source).unwrap_err().limit, MAX_SHAPES);

@@ -10,7 +10,7 @@ use goi_machines::net::{Net, TooLarge};
 use serde_json::json;
 
 pub const DEFAULT_STEPS: u64 = 50_000;
-/// A browser takes in a page of this many steps with ease.
+/// A step takes about 25 bytes of the page.
 pub const MAX_STEPS: u64 = 1_000_000;
 
 pub struct Trace {

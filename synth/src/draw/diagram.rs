@@ -53,8 +53,7 @@ impl State {
         let lines = [&self.name].into_iter().chain(&self.lines);
         let indented = |line: &String| {
             let indent = line.chars().take_while(|&c| c == ' ').take(LONGEST_LINE / 2).count();
-            // SVG drops ordinary spaces at the start of a line.
-            "\u{a0}".repeat(indent) + &excerpt(line, LONGEST_LINE - indent)
+            " ".repeat(indent) + &excerpt(line, LONGEST_LINE - indent)
         };
         let mut text: Vec<_> = lines.take(MOST_LINES + 1).map(indented).collect();
         if self.lines.len() > MOST_LINES {
@@ -172,8 +171,10 @@ fn arrow(path: &str) -> String {
 fn card_shapes(card: &Card, at: Point, node: NodeId, first: bool) -> String {
     let mut shapes = svg::rectangle(at, card.size, 6, node, if first { r#" stroke-width="2.4""# } else { "" });
     for (row, line) in (0..).zip(&card.text) {
-        let start = Point { x: at.x + PADDING, y: at.y + (PADDING + LINE) / 2 + row * LINE };
-        shapes += &svg::text(if row == 0 { "name" } else { "line" }, start, line);
+        // SVG drops the spaces at the start of a line.
+        let indent = svg::text_width(&line[..line.len() - line.trim_start().len()]);
+        let start = Point { x: at.x + PADDING + indent, y: at.y + (PADDING + LINE) / 2 + row * LINE };
+        shapes += &svg::text(if row == 0 { "name" } else { "line" }, start, line.trim_start());
     }
     let right = at.x + card.size.x;
     if !card.loops.is_empty() {

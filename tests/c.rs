@@ -165,7 +165,7 @@ fn stores_and_steps_are_bounded() {
     // Thousands of cells are made in this run, so they must be freed too.
     trees.run("--heap 300 10").succeeds().prints("11\n");
     Built::new(text(r"fix (\x. x)"), 32, FRAME, QUICK).run("--max-steps 1000").exits(3).says("timeout");
-    let growing = Built::new(text(r"fix (\x. x @ A)"), 32, TREE, QUICK);
+    let growing = Built::new(text("let rec a @ A = b and b = a"), 32, TREE, QUICK);
     growing.run("--max-steps 1000000 --heap 5000").exits(3).says("timeout");
 }
 

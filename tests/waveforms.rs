@@ -73,7 +73,7 @@ fn gtkwave_takes_every_kind_of_machine_and_finds_what_the_save_file_lists() {
         let traces = traces(&folder, "a.vcd");
         assert_eq!(recovered.matches("$var ").count(), traces.len(), "{options}");
         let save_file = folder.read("a.gtkw");
-        assert!(save_file.contains("[dumpfile] \"a.vcd\""));
+        assert!(save_file.contains("[dumpfile] \"./a.vcd\"\n[savefile] \"./"));
         let listed: Vec<&str> = save_file.lines().filter(|line| line.starts_with("pcf_2")).collect();
         for path in &listed {
             assert!(traces.contains_key(path.split('[').next().unwrap()), "{path} with {options}");

@@ -173,7 +173,7 @@ fn icarus_agrees_with_the_interpreter_and_verilator_has_no_warning() {
     let (mut designs, mut bench, mut expected) = (String::new(), String::new(), Vec::new());
     let (mut ports, mut instances) = (String::new(), String::new());
     for seed in 100..140 {
-        let netlist = netlist(seed, 100);
+        let netlist = netlist(seed, if seed == 100 { 5000 } else { 100 });
         designs += &verilog::emit(&netlist, &format!("random{seed}"), None).text;
         let mut pins = String::new();
         for port in verilog::ports(&netlist) {

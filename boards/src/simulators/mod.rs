@@ -11,7 +11,7 @@ use std::fmt;
 pub enum Simulator {
     /// Starts at once, runs slowly, and shows undefined values.
     Icarus,
-    /// Compiles for some seconds, and then runs a few hundred times faster.
+    /// Compiles for a second or more, and then runs far faster.
     Verilator,
 }
 
@@ -27,17 +27,17 @@ impl fmt::Display for Simulator {
 impl Simulator {
     /// Of those that are installed, the one that should be done sooner with `cycles` of these sources.
     pub fn suited(sources: &[&str], cycles: u64) -> Result<Self, ToolError> {
-        match (Tool::ICARUS.find(), Tool::VERILATOR.find()) {
-            (Ok(_), Ok(_)) => Ok(Self::sooner(statements(sources), cycles)),
-            (Ok(_), Err(_)) => Ok(Self::Icarus),
-            (Err(_), Ok(_)) => Ok(Self::Verilator),
-            (Err(missing), Err(_)) => Err(missing),
+        match (Self::sooner(statements(sources), cycles), Tool::ICARUS.find()) {
+            (Self::Icarus, Ok(_)) => Ok(Self::Icarus),
+            (_, icarus) if verilator::find().is_err() => icarus.map(|_| Self::Icarus),
+            _ => Ok(Self::Verilator),
         }
     }
 
+    /// The rates are from runs of our own designs. Close calls go to Icarus, which checks more.
     fn sooner(statements: u64, cycles: u64) -> Self {
-        let icarus_ns = statements.saturating_mul(cycles).saturating_mul(100);
-        let verilator_ns = 1_500_000_000 + statements * 500_000;
+        let icarus_ns = statements.saturating_mul(cycles).saturating_mul(200);
+        let verilator_ns = 1_500_000_000 + statements * 700_000;
         if icarus_ns <= verilator_ns { Self::Icarus } else { Self::Verilator }
     }
 

@@ -35,7 +35,7 @@ struct Compiler {
 }
 
 pub(super) fn simulate(scratch: &Scratch, bench: &str, files: &[String], cycles: u64) -> Result<String, ToolError> {
-    let (verilator, folder) = (Tool::VERILATOR.find()?, scratch.path());
+    let ((verilator, program), folder) = (find()?, scratch.path());
     let options = "--cc -O3 -Wno-fatal -Wno-lint -Wno-style --no-timing --x-assign fast --x-initial fast \
         --output-split-cfuncs 2000 --Mdir model --prefix Vbench --top-module";
     let wrapper = format!("module goi_bench_top (input wire clk);\n    {bench} bench (.clk(clk));\nendmodule\n");
@@ -46,8 +46,7 @@ pub(super) fn simulate(scratch: &Scratch, bench: &str, files: &[String], cycles:
 
     let root = verilator.run(folder, ["--getenv", "VERILATOR_ROOT"])?;
     let include = Path::new(root.lines().last().unwrap_or_default()).join("include");
-    let compiler =
-        Compiler { program: find_compiler()?, include, level: if cycles < WORTH_OPTIMISING { "-O0" } else { "-O1" } };
+    let compiler = Compiler { program, include, level: if cycles < WORTH_OPTIMISING { "-O0" } else { "-O1" } };
     let runtime =
         compiler.cached_runtime(folder).map_or_else(|| compiler.build_runtime(folder).map(|()| folder.into()), Ok)?;
     let (header, object) = (runtime.join(compiler.header()), runtime.join("runtime.o"));
@@ -66,10 +65,16 @@ fn whole_model(folder: &Path) -> Result<String, ToolError> {
     Ok(lines.concat())
 }
 
-fn find_compiler() -> Result<Executable, ToolError> {
+/// Verilator, and a C++ compiler for its models.
+pub(super) fn find() -> Result<(Executable, Executable), ToolError> {
+    let verilator = Tool::VERILATOR.find()?;
+    if let Some(version) = verilator.version().filter(|version| version.starts_with("Verilator 4.")) {
+        let ending = format!("is too old ({version}): install version 5, or use Icarus");
+        return Err(ToolError::Failed { name: verilator.name, ending, output: String::new() });
+    }
     let purpose = "compiling Verilator's models";
-    let named = |name| Tool { name, purpose, debian: Some("g++"), packaged: None, version_flag: Some("--version") };
-    named("g++").find().or_else(|missing| named("c++").find().or(Err(missing)))
+    let named = |name| Tool { name, purpose, debian: Some("g++"), packaged: None, version_flag: None };
+    Ok((verilator, named("g++").find().or_else(|missing| named("c++").find().or(Err(missing)))?))
 }
 
 impl Compiler {

@@ -8,28 +8,36 @@ use super::plan::Plan;
 use super::syntax::{self, Expression, Kind, Operator, Statement, assign, binary, choose, literal, not, word};
 use crate::netlist::{Netlist, Node, Signal};
 
-/// Writes one statement after another into the processes.
+/// Verilator's time grows faster than a process does, so one is continued in another after about this many statements.
+const LONGEST_PROCESS: usize = 500;
+
+/// Writes the statements of one signal.
 struct Writer<'e, 'a> {
     emitter: &'e mut Emitter<'a>,
     netlist: &'a Netlist,
     plan: &'e Plan,
-    process: usize,
+    process: &'e mut Vec<Statement>,
 }
 
 impl Emitter<'_> {
     pub fn write_logic(&mut self) {
         let (netlist, signals) = (self.netlist, self.signals());
         let plan = Plan::new(netlist, &signals);
-        self.module.processes.resize(plan.processes.values().max().map_or(0, |last| last + 1), Vec::new());
+        let mut open = vec![Vec::new(); plan.processes.values().max().map_or(0, |last| last + 1)];
         for signal in signals.into_iter().filter(|&signal| !plan.nested.contains(signal)) {
-            Writer { emitter: self, netlist, plan: &plan, process: plan.processes[signal] }.write(signal);
+            let process = &mut open[plan.processes[signal]];
+            if process.len() >= LONGEST_PROCESS {
+                self.module.processes.push(std::mem::take(process));
+            }
+            Writer { emitter: self, netlist, plan: &plan, process }.write(signal);
         }
+        self.module.processes.extend(open);
     }
 }
 
 impl Writer<'_, '_> {
     fn push(&mut self, statement: Statement) {
-        self.emitter.module.processes[self.process].push(statement);
+        self.process.push(statement);
     }
 
     fn write(&mut self, signal: Signal) {

@@ -194,10 +194,11 @@ impl<'w> Waveform<'w> {
 
     /// The text of a `.gtkw` file for the same folder as the VCD file of this name.
     pub fn save_file(&self, vcd_name: &str) -> String {
-        let (name, start) = (vcd_name.replace(['\n', '\r'], "?"), self.window.from.saturating_mul(PERIOD));
-        // The line with a star sets the zoom, to a few dozen cycles, and no markers.
-        let view = format!("[timestart] {start}\n*-6.0 -1\n[signals_width] 260");
-        format!("[*] Written by goi-synth\n[dumpfile] \"{name}\"\n{view}\n{}", self.layout)
+        // GTKWave looks for the dump where it lies from the save file, if it is told where both once were.
+        let files = format!("[dumpfile] \"./{}\"\n[savefile] \"./waveform.gtkw\"", vcd_name.replace(['\n', '\r'], "?"));
+        // The line with a star sets the zoom, so that a short name fits a cycle, and no markers.
+        let view = format!("[timestart] {}\n*-5.0 -1\n[signals_width] 260", self.window.from.saturating_mul(PERIOD));
+        format!("[*] Written by goi-synth\n{files}\n{view}\n{}", self.layout)
     }
 
     /// How many cycles from now are outside the window.

@@ -30,7 +30,7 @@ fn any_name_and_any_source_text_is_harmless() {
     let text = "verilator lint_off */ `define X \\\n// synopsys translate_off";
     let source = Source::new("dir/verilator `x\nendmodule.pcf", text);
     let netlist = accumulator(&names, Span { start: 0, end: text.len() as u32 });
-    for stem in ["module", "clk", "2-x", "y", "total"] {
+    for stem in ["module", "clk", "2-x", "y", "total", "unused"] {
         let top = verilog::legal_name(stem);
         crate::lint(&verilog::emit(&netlist, &top, Some(&source)).text, &top);
     }
@@ -50,6 +50,7 @@ fn the_text_leads_back_to_the_source_and_holds_nothing_dead() {
     {
         assert_eq!(emitted.span_of(reported), Some(span), "{reported}");
     }
+    assert_eq!(["total_next", "total", "in_valid"].map(|name| emitted.span_of(name)), [Some(span), Some(span), None]);
     assert_eq!([emitted.span_of("total_terms"), emitted.span_of("total_term_2_SB_LUT4_O")], [None; 2]);
 }
 

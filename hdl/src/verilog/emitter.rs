@@ -51,7 +51,6 @@ impl<'a> Emitter<'a> {
     pub fn new(netlist: &'a Netlist, top: &'a str, source: Option<&'a Source>) -> Self {
         let mut names = Names::default();
         names.reserve(top);
-        names.reserve("unused");
         Self {
             netlist,
             live: netlist.live(netlist.outputs.iter().map(|(_, signal)| *signal)),
@@ -73,6 +72,7 @@ impl<'a> Emitter<'a> {
         self.write_state(&state, clocks.inner);
         self.connect_ports(instances, &clocks);
         self.gather_unused();
+        self.inherit_spans();
         let origin = self.source.map_or(String::new(), |source| {
             let file = source.name().rsplit(['/', '\\']).next().unwrap_or_default();
             format!(" from \"{}\"", harmless(file, 2 * QUOTED))
@@ -148,6 +148,22 @@ impl<'a> Emitter<'a> {
 
     pub fn line(&mut self, line: impl AsRef<str>) {
         self.module.custom.extend([line.as_ref(), "\n"]);
+    }
+
+    /// A critical path often names only control logic, so what has no span takes the shortest that it is made from.
+    fn inherit_spans(&mut self) {
+        let (netlist, signals) = (self.netlist, self.signals());
+        let mut spans = SecondaryMap::<Signal, Option<Span>>::new();
+        // The second round reaches registers, which come before what they are made from.
+        for &signal in signals.iter().chain(&signals) {
+            let shortest = netlist.reads(signal).filter_map(|read| spans[read]).min_by_key(|span| span.range().len());
+            spans[signal] = spans[signal].or(netlist.origins[signal].span).or(shortest);
+        }
+        for signal in signals {
+            if let (Some(home), Some(span)) = (self.homes[signal], spans[signal]) {
+                self.spans.entry(self.name(home).to_owned()).or_insert(span);
+            }
+        }
     }
 
     /// Linters accept bits that nothing needs if a signal of this name reads them.

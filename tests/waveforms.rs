@@ -21,6 +21,7 @@ fn list(items: &[ScopeItem], path: &str, paths: &mut BTreeMap<IdCode, String>) {
 
 fn traces(folder: &Folder, name: &str) -> Traces {
     let text = folder.read(name);
+    assert!(text.is_ascii(), "GTKWave reads only ASCII");
     let (mut parser, mut paths) = (vcd::Parser::new(text.as_bytes()), BTreeMap::new());
     list(&parser.parse_header().unwrap().items, "", &mut paths);
     let (mut traces, mut cycle) = (Traces::new(), 0);

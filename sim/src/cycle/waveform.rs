@@ -60,11 +60,14 @@ pub struct Waveform<'w> {
     scopes: Vec<(String, FxHashSet<String>)>,
 }
 
-/// One word that VCD and GTKWave take as it is.
+/// One word that GTKWave takes as it is. It refuses a file with any name outside ASCII.
 fn token(text: &str) -> String {
-    let is_plain = |character: char| character.is_alphanumeric() || "'+-*/%<>=!&|^:,()@".contains(character);
-    let token: String = text.chars().take(80).map(|c| if is_plain(c) { c } else { '_' }).collect();
-    if token.is_empty() { "_".to_owned() } else { token }
+    let spell = |character: char| match character {
+        _ if character.is_ascii_alphanumeric() || "'+-*/%<>=!&|^:,()@".contains(character) => character.to_string(),
+        _ if character.is_alphanumeric() => verilog::legal_name(&character.to_string()),
+        _ => "_".to_owned(),
+    };
+    if text.is_empty() { "_".to_owned() } else { text.chars().take(80).map(spell).collect() }
 }
 
 impl<'w> Waveform<'w> {

@@ -50,12 +50,21 @@ impl Outputs<'_> {
     pub fn discard(&self) -> Result<()> {
         let bitstreams = Family::ALL.map(|family| self.bitstream(family));
         for path in bitstreams.into_iter().chain([self.report(), self.board()]).chain(self.work()) {
-            if path.is_file() && files::guard(&path, self.sources).is_ok() {
+            if path.is_file() && !is_a_namesake(&path) && files::guard(&path, self.sources).is_ok() {
                 fs::remove_file(&path).map_err(|error| Error::file("remove the old", &path, error))?;
             }
         }
         Ok(())
     }
+}
+
+/// `report.json` and `*.fs` are common names, so a file of the user's own may have one.
+fn is_a_namesake(path: &Path) -> bool {
+    let text = || fs::read_to_string(path).unwrap_or_default();
+    if path.ends_with("report.json") {
+        return !text().contains("\"fmax_mhz\"");
+    }
+    path.extension().is_some_and(|extension| extension == "fs") && !text().starts_with("1111")
 }
 
 /// Leaves no bitstream or report in `folder` that could pass for the result of the build to come.

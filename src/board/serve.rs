@@ -70,7 +70,7 @@ fn connect(mut board: SimulatedBoard) -> Result<Exit> {
         }
         // As on a real line, what nobody reads is lost.
         for byte in board.take_sent() {
-            ours.write(&[byte]).or_else(|error| if is_delay(&error) { Ok(0) } else { Err(broken(&error)) })?;
+            ours.write_all(&[byte]).or_else(|error| if is_delay(&error) { Ok(()) } else { Err(broken(&error)) })?;
         }
     }
 }

@@ -55,6 +55,7 @@ fn the_bitstream_of_fib_answers_at_its_serial_pins() {
     assert_eq!((&report["board"], &report["clock_mhz"]), (&"icebreaker".into(), &12.0.into()));
     assert!(report["logic_cells"].as_u64().unwrap() <= 900, "{report:#}");
     assert_eq!(report["critical_path_in_wrapper"], false);
+    assert!(report["critical_path"].to_string().contains("let rec fib"), "{report:#}");
     assert_eq!(folder.list("out"), ["fib.bin", "fib.pins.pcf", "fib.v", "fib_board.v", "report.json", "work"]);
     answers(&folder, "out/fib.bin", &[(20, Ok(6765)), (1 << 31, Err(Fault::StackOverflow))], 100_000);
 }
@@ -62,7 +63,7 @@ fn the_bitstream_of_fib_answers_at_its_serial_pins() {
 #[test]
 fn a_multiply_accumulate_survives_the_tools() {
     let folder = folder();
-    assert_eq!(build(&folder, "mac.pcf --width 16", "mac.bin")["dsp"], 1);
+    assert_eq!(build(&folder, "mac.pcf --target ice40 --width 16", "mac.bin")["dsp"], 1);
     answers(&folder, "out/mac.bin", &[(3, Ok(1092)), (201, Ok(5624))], 1000);
     folder.run("verify mac.pcf --width 16 --level gates").succeeds().shows("5624");
 }
@@ -80,9 +81,12 @@ fn a_stack_in_spram_survives_the_tools() {
 fn the_gates_of_the_other_families_are_the_program() {
     let folder = folder();
     folder.write("both.pcf", "let rec f n = if n == 0 then 1 else f (n - 1) *% n +% n");
-    for target in ["ecp5", "gowin"] {
-        let words = format!("verify both.pcf 6 --width 12 --level gates --target {target} --install-tools");
-        folder.run(&words).succeeds().shows("2676");
+    // The stack's depth decides the shape of its blocks, and a core's code is in blocks with contents.
+    for machine in ["", "--arch cores --stack 400"] {
+        for target in ["ecp5", "gowin"] {
+            let words = format!("verify both.pcf 6 --width 12 {machine} --level gates --target {target}");
+            folder.run(&(words + " --install-tools")).succeeds().shows("2676");
+        }
     }
 }
 

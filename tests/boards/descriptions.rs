@@ -85,6 +85,15 @@ fn a_users_pin_file_is_never_replaced() {
 }
 
 #[test]
+fn a_users_files_are_not_taken_for_an_old_build() {
+    let folder = folder();
+    let files = [("report.json", "{}"), ("fib.fs", "let rec fib n = n")];
+    files.iter().for_each(|(name, text)| folder.write(name, text));
+    folder.run("fib.pcf --emit verilog -o .").succeeds();
+    files.iter().for_each(|(name, text)| assert_eq!(folder.read(name), *text));
+}
+
+#[test]
 fn a_program_with_an_extern_gives_a_module_but_no_board() {
     let folder = folder();
     folder.write("look.pcf", "extern rom : nat -> nat = fun x -> x\nlet main n = rom n");

@@ -9,8 +9,12 @@ use std::path::Path;
 pub enum FlashError {
     #[error(transparent)]
     Tool(#[from] ToolError),
-    #[error("--flash needs one of two programmers:\n  {0}\n  {1}")]
-    Neither(ToolError, ToolError),
+    #[error(
+        "--flash needs one of two programmers:\n  {}\n  {}",
+        ToolError::Missing(Tool::OPEN_FPGA_LOADER),
+        ToolError::Missing(Tool::ICEPROG)
+    )]
+    Neither,
     #[error("--flash needs the board's name in openFPGALoader: add `programmer = \"NAME\"` to the file of {0}")]
     Unnamed(String),
 }
@@ -29,7 +33,7 @@ impl Programmer {
         });
         let iceprog = || Tool::ICEPROG.find().map(|tool| Self { tool, options: Vec::new() });
         match (loader, board.family()) {
-            (Some(Err(first)), Family::Ice40) => iceprog().map_err(|second| FlashError::Neither(first, second)),
+            (Some(Err(_)), Family::Ice40) => iceprog().map_err(|_| FlashError::Neither),
             (None, Family::Ice40) => Ok(iceprog()?),
             (Some(loader), _) => Ok(loader?),
             (None, _) => Err(FlashError::Unnamed(board.name.clone())),

@@ -151,7 +151,8 @@ impl Executable {
     /// Runs it in `folder`, and gives all that it printed. Name files relative to `folder`: then spaces in paths never
     /// reach a tool's own parser, and the packaged tools, which see no real `/tmp`, find them.
     pub fn run(&self, folder: &Path, args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Result<String, ToolError> {
-        let (status, output) = process::run(Command::new(&self.path).args(args).current_dir(folder))
+        // Its own temporary files then have plain paths too, and go with the folder.
+        let (status, output) = process::run(Command::new(&self.path).args(args).current_dir(folder).env("TMPDIR", "."))
             .map_err(ToolError::io(format!("run {}", self.path.display())))?;
         if status.success() {
             return Ok(output);

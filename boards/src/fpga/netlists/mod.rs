@@ -37,6 +37,8 @@ fn shared_file(scratch: &Scratch, yosys: &Executable, family: Family, name: &str
     for line in scratch.read_text(name)?.lines() {
         match line.trim().strip_prefix("`include") {
             Some(included) => whole += &shared_file(scratch, yosys, family, included.trim().trim_matches('"'))?,
+            // Icarus 11 cannot read this in a `generate` block.
+            None if line.trim().starts_with("$error(") => whole.extend(["initial", line]),
             None => whole += line,
         }
         whole.push('\n');

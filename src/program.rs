@@ -170,7 +170,7 @@ fn is_standard_input(path: &Path) -> bool {
 pub(crate) fn stem(path: &Path) -> String {
     match path.file_stem().map(|stem| stem.to_string_lossy()) {
         Some(stem) if !is_standard_input(path) && stem.contains(|c| c != '.') => stem.into_owned(),
-        _ => "program".to_owned(),
+        _ => "main".to_owned(),
     }
 }
 

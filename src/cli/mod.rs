@@ -17,6 +17,7 @@ use crate::error::{Exit, Result};
 use crate::{board, console, interrupt};
 use clap::error::{ContextKind, ErrorKind};
 use clap::{CommandFactory, Parser, Subcommand};
+use std::backtrace::{Backtrace, BacktraceStatus};
 use std::panic;
 use std::path::Path;
 use std::process::ExitCode;
@@ -102,9 +103,7 @@ pub fn command_line() -> ExitCode {
     let line = CommandLine::try_parse().unwrap_or_else(|error| clarified(error).exit());
     console::open(line.quiet);
     interrupt::handle();
-    if std::env::var_os("RUST_BACKTRACE").is_none_or(|value| value == "0") {
-        panic::set_hook(Box::new(|panic| console::error(internal_error(panic))));
-    }
+    panic::set_hook(Box::new(|panic| console::error(internal_error(panic))));
     let command = line.command.unwrap_or(Command::Build(line.build));
     let exit = match panic::catch_unwind(panic::AssertUnwindSafe(|| command.run())) {
         Ok(Ok(exit)) => exit,
@@ -120,7 +119,11 @@ pub fn command_line() -> ExitCode {
 fn internal_error(panic: &panic::PanicHookInfo<'_>) -> String {
     let cause = panic.payload_as_str().and_then(|text| text.lines().next()).unwrap_or("no cause is known");
     let place = panic.location().map(|place| format!(" ({}:{})", place.file(), place.line())).unwrap_or_default();
-    format!("internal error: {cause}{place}\nhelp: this is a bug in goi-synth; please report it with your program")
+    let trace = Backtrace::capture();
+    let trace = if trace.status() == BacktraceStatus::Captured { format!("\n{trace}") } else { String::new() };
+    format!(
+        "internal error: {cause}{place}{trace}\nhelp: this is a bug in goi-synth; please report it with your program"
+    )
 }
 
 /// Any first word may be a program, so clap takes a word after it for a command, and words its error badly.

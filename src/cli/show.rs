@@ -96,6 +96,7 @@ fn schedule(program: &Program, format: Format) -> Result<String> {
         Format::Svg if is_scheduled => {
             schedule::diagram(network, &hardware.device, source).svg().map_err(Error::failed)
         }
+        Format::Text if hardware.arch == Arch::Cores => Ok(goi_hdl::cores::listing(network, source)),
         Format::Text => places(program),
         _ => {
             Err(Error::usage("only a circuit with frame tokens has a state diagram; this machine follows its SIC code"))
@@ -103,7 +104,7 @@ fn schedule(program: &Program, format: Format) -> Result<String> {
     }
 }
 
-/// Cores and tree-token circuits take their code an instruction at a time, so all there is to show is a list.
+/// A tree-token circuit takes its code an instruction at a time, so all there is to show is a list.
 fn places(program: &Program) -> Result<String> {
     let mut text = String::new();
     for node in &program.design()?.nodes {

@@ -1,0 +1,111 @@
+//! Files as people save them, and what goes wrong with writing.
+
+use crate::common::{BINARY, Folder};
+use crate::{examples, program};
+use std::process::Stdio;
+use std::time::Duration;
+
+#[test]
+fn every_encoding_and_standard_input_give_the_same_answer() {
+    let text = "-- café\nlet main n =\n\tn\u{a0}+ 1\n";
+    let utf16 = |order: fn(u16) -> [u8; 2]| format!("\u{feff}{text}").encode_utf16().flat_map(order).collect();
+    let saved: [Vec<u8>; 6] = [
+        format!("\u{feff}{text}").into(),
+        text.replace('\n', "\r\n").into(),
+        text.replace('\n', "\r").into(),
+        text.chars().map(|latin| latin as u8).collect(),
+        utf16(u16::to_le_bytes),
+        utf16(u16::to_be_bytes),
+    ];
+    for bytes in saved {
+        program(bytes).shell("goi-synth sim p.pcf 4 && goi-synth run - 4 < p.pcf").succeeds().prints("5\n5\n");
+    }
+    program(text).shell("goi-synth - --emit verilog < p.pcf").succeeds().says("build/main/");
+}
+
+#[test]
+fn any_name_gives_verilog_that_a_simulator_takes() {
+    let folder = Folder::with(&[]);
+    for name in ["module.pcf", "clk.pcf", "2-x.pcf", "my files/程序 ü.pcf", "...pcf", "no extension"] {
+        folder.write(name, "let main wire = wire + 1");
+        folder.run_args(&["verify", name, "4"]).succeeds().shows("5 in");
+        folder.run_args(&[name, "--emit", "verilog"]).succeeds();
+    }
+    assert_eq!(folder.list("build"), ["2-x", "clk", "main", "module", "no extension", "程序 ü"]);
+}
+
+#[test]
+fn no_output_replaces_a_source() {
+    let folder = examples();
+    let (fib, ack) = (folder.read("fib.pcf"), folder.read("ack.pcf"));
+    let links = "ln -s fib.pcf soft.vcd && ln fib.pcf hard.html && ln -s fib.pcf save.gtkw \
+                 && mkdir out && ln -s ../fib.pcf out/fib.v && cp fib.pcf plain.txt && cp fib.pcf fib.pins.pcf";
+    folder.shell(links).succeeds();
+    for line in [
+        "sim fib.pcf 3 --vcd fib.pcf",
+        "sim fib.pcf 3 --vcd new/../fib.pcf",
+        "sim fib.pcf 3 --vcd ack.pcf",
+        "sim fib.pcf 3 --vcd soft.vcd",
+        "sim fib.pcf 3 --vcd save.vcd",
+        "sim - 3 --vcd plain.txt < plain.txt",
+        "trace fib.pcf 1 -o hard.html",
+        "show plain.txt --stage core -o plain.txt",
+        "fib.pcf --emit verilog -o out",
+        "fib.pcf --emit testbench -o out",
+        "fib.pcf --emit verilog -o .",
+    ] {
+        folder.shell(&format!("goi-synth {line}")).exits(2).says("is a source file");
+    }
+    folder.run("fib.pcf --emit verilog -o fib.pcf").exits(1).says("fib.pcf");
+    assert_eq!(
+        ["fib.pcf", "plain.txt", "fib.pins.pcf", "ack.pcf"].map(|name| folder.read(name)),
+        [&*fib, &fib, &fib, &ack]
+    );
+}
+
+#[test]
+fn a_link_or_a_pipe_is_written_through() {
+    let folder = examples();
+    folder.write("real.txt", "old");
+    folder.shell("ln -s real.txt link && goi-synth show fib.pcf --stage core -o link && test -L link").succeeds();
+    assert!(folder.read("real.txt").contains("fib"));
+    let piped = "mkfifo wave.vcd; cat wave.vcd & goi-synth sim fib.pcf 3 --vcd wave.vcd; wait; test -p wave.vcd";
+    folder.shell(piped).succeeds().shows("$enddefinitions");
+}
+
+#[test]
+fn a_closed_pipe_gives_a_message() {
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let folder = examples();
+    let output = folder.command(BINARY).args(["run", "fib.pcf", "3"]).stdout(writer).output().unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    assert!(String::from_utf8_lossy(&output.stderr).starts_with("error: cannot write to standard output"));
+}
+
+#[test]
+fn a_full_disk_gives_a_message_and_no_half_of_a_file() {
+    let folder = examples();
+    let before = folder.list("");
+    folder.shell("goi-synth run fib.pcf 3 > /dev/full").exits(1).says("No space left");
+    // With the signal ignored, a write past the limit fails as it does on a full disk.
+    for command in ["sim fib.pcf 15 --vcd w.vcd", "fib.pcf --emit verilog -o .", "trace fib.pcf 2 -o t.html"] {
+        folder.shell(&format!("trap '' XFSZ; ulimit -f 1; goi-synth {command}")).exits(1).says("cannot write");
+        assert_eq!(folder.list(""), before);
+    }
+}
+
+#[test]
+fn an_interrupt_gives_a_message_and_no_half_of_a_file() {
+    let folder = program("let rec spin n = spin (n +% 1)\nlet main n = spin n + 0");
+    let mut command = folder.command(BINARY);
+    command.args("sim p.pcf 0 --max-cycles 100000000000 --vcd out/w.vcd".split(' ')).stderr(Stdio::piped());
+    let mut child = command.spawn().unwrap();
+    while folder.list("out").is_empty() && child.try_wait().unwrap().is_none() {
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    folder.shell(&format!("kill -INT {}", child.id())).succeeds();
+    let output = child.wait_with_output().unwrap();
+    assert_eq!((output.status.code(), &*output.stderr), (Some(130), &b"error: interrupted\n"[..]));
+    assert_eq!(folder.list("out"), [""; 0]);
+}

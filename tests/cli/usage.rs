@@ -1,0 +1,80 @@
+//! Help, and the refusal of options that make no sense.
+
+use crate::examples;
+
+#[test]
+fn help_names_every_command_and_each_has_its_own() {
+    let folder = examples();
+    let help = folder.run("--help").succeeds().shows("Exit codes").stdout;
+    for command in "build sim run verify test check show trace call load boards doctor completions".split(' ') {
+        assert!(help.contains(&format!("\n  {command} ")), "{command} is not in\n{help}");
+        folder.run(&format!("{command} --help")).succeeds().shows(&format!("Usage: goi-synth {command}"));
+    }
+    folder.run("--version").succeeds().prints(concat!("goi-synth ", env!("CARGO_PKG_VERSION"), "\n"));
+    folder.run("").exits(2).says("Usage");
+}
+
+#[test]
+fn completions_know_the_options() {
+    let folder = examples();
+    for shell in ["bash", "zsh", "fish", "powershell", "elvish"] {
+        folder.run(&format!("completions {shell}")).succeeds().shows("max-cycles");
+    }
+    folder.shell("goi-synth completions bash | bash -n").succeeds();
+}
+
+#[test]
+fn wrong_usage_exits_with_2_and_writes_nothing() {
+    let folder = examples();
+    let before = folder.list("");
+    for (line, cause) in [
+        ("simm fib.pcf 3", "a similar subcommand exists: 'sim'"),
+        ("fib.pcf 20", "goi-synth sim PROG ARG"),
+        ("--width 8 sim fib.pcf 3", "the command comes before its options"),
+        ("fib.pcf", "say what to build"),
+        ("--target ice40", "<PROG>"),
+        ("sim fib.pcf", "takes 1 argument"),
+        ("sim fib.pcf 1 2", "is given 2"),
+        ("sim fib.pcf -1", "not a natural number"),
+        ("sim fib.pcf 256 --width 8", "256"),
+        ("sim fib.pcf 3 --width 1", "from 2 to 64"),
+        ("sim fib.pcf 3 --width 65", "from 2 to 64"),
+        ("sim fib.pcf 3 --stack 0", "--stack must be from 1"),
+        ("sim fib.pcf 3 --heap 64", "--heap needs --tokens tree"),
+        ("sim fib.pcf 3 --max-cycles 0", "at least 1"),
+        ("sim fib.pcf 3 --vcd-from 2", "--vcd"),
+        ("sim fib.pcf 3 --vcd w.vcd --vcd-from 9 --vcd-to 2", "is after"),
+        ("sim fib.pcf 3 --vcd w.gtkw", "save file"),
+        ("sim fib.pcf 3 --serial", "--serial"),
+        ("sim fib.pcf 3 --target c", "invalid value"),
+        ("sim fib.pcf 3 --board nonesuch", "icebreaker"),
+        ("run fib.pcf 3 --machine sim", "invalid value"),
+        ("run fib.pcf 3 --tokens tree", "has no token"),
+        ("run fib.pcf 3 --machine net --tokens frame", "has tree tokens"),
+        ("run fib.pcf 3 --separate", "needs --machine sic"),
+        ("show fib.pcf --stage core --format svg", "can be drawn"),
+        ("test fib.pcf --machine lazy --arch cores", "no machine fits"),
+        ("trace fib.pcf 3 --max-steps 1000001", "at most"),
+        ("fib.pcf --target ice40 --board ulx3s", "--target ecp5"),
+        ("fib.pcf --target c --arch cores", "--arch cannot go with --target c"),
+        ("fib.pcf --target mpi --flash", "--flash cannot go with --target mpi"),
+        ("fib.pcf --emit testbench --clock 24", "--clock cannot go with"),
+        ("fib.pcf --emit verilog --flash", "needs a bitstream"),
+        ("fib.pcf --emit verilog --top wire", "--top pcf_wire"),
+        ("--target ice40 --loadable --arch circuit", "makes a core"),
+    ] {
+        folder.run(line).exits(2).says(cause).prints("");
+    }
+    assert_eq!(folder.list(""), before);
+}
+
+#[test]
+fn a_program_that_cannot_be_read_or_is_rejected_exits_with_1() {
+    let folder = examples();
+    folder.write("bad.pcf", "let main n =\n  fbi n");
+    for command in ["check {}", "run {} 1", "sim {} 1", "verify {} 1", "show {} --stage net", "{} --emit verilog"] {
+        folder.run(&command.replace("{}", "bad.pcf")).exits(1).says("bad.pcf:2:3").says("fbi n").prints("");
+        folder.run(&command.replace("{}", "absent.pcf")).exits(1).says("cannot read absent.pcf");
+    }
+    folder.run("check .").exits(1).says("cannot read .");
+}

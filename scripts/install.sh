@@ -68,3 +68,11 @@ need_python_packages() {
     "$environment/bin/pip" install --quiet --disable-pip-version-check --requirement "$1" >&2
     PATH="$environment/bin:$PATH"
 }
+
+build_tests() { cargo test --locked --workspace --no-run; }
+
+# After build_tests. YoWASP's tools compile themselves at their first start, which two tests must not both pay for.
+need_ecp5_and_gowin_tools() {
+    need_python
+    "${CARGO_TARGET_DIR:-$root/target}/debug/goi-synth" doctor --install-tools ecp5 gowin >&2
+}

@@ -13,7 +13,9 @@ use goi_sim::terms::models_for;
 use std::path::{Path, PathBuf};
 
 /// Past this many cycles, a place in the one Verilator build is cheaper than Icarus.
-const LONGEST_IN_ICARUS: u64 = 4_000;
+const LONGEST_IN_ICARUS: u64 = 2_000;
+/// Past this many, a build of its own is cheaper still, since only that one design has to be optimised.
+const LONGEST_IN_COMPANY: u64 = 1_000_000;
 
 fn programs() -> Vec<PathBuf> {
     let all = ["examples", "bench/kernels", "tests/programs"].into_iter().flat_map(programs_in);
@@ -85,6 +87,11 @@ impl Recorded {
         self.calls.iter().map(|call| call.cycles).sum()
     }
 
+    fn agrees_in(&self, simulator: Simulator) {
+        let observed = simulators::run(&[&self.verilog], &self.top, &self.interface, &self.calls, Some(simulator));
+        assert_eq!(observed.unwrap().differences, [""; 0], "{}", self.top);
+    }
+
     /// The testbench, changed so that it raises a port where it would end the simulation.
     fn bench_that_hands_on(&self) -> String {
         verilog::testbench(&self.interface, &self.top, &self.calls)
@@ -112,13 +119,15 @@ fn agree_in_verilator(designs: &[Recorded]) {
 }
 
 fn verilog_agrees_with_sim(arch: Arch, tokens: Tokens) {
-    let recorded = programs().into_iter().map(|path| Recorded::new(&path, arch, tokens));
-    let (short, long): (Vec<_>, Vec<_>) = recorded.partition(|design| design.cycles() <= LONGEST_IN_ICARUS);
-    for Recorded { top, verilog, interface, calls } in short {
-        let observed = simulators::run(&[&verilog], &top, &interface, &calls, Some(Simulator::Icarus)).unwrap();
-        assert_eq!(observed.differences, [""; 0], "{top}");
+    let mut together = Vec::new();
+    for design in programs().iter().map(|path| Recorded::new(path, arch, tokens)) {
+        match design.cycles() {
+            ..=LONGEST_IN_ICARUS => design.agrees_in(Simulator::Icarus),
+            LONGEST_IN_COMPANY.. => design.agrees_in(Simulator::Verilator),
+            _ => together.push(design),
+        }
     }
-    agree_in_verilator(&long);
+    agree_in_verilator(&together);
 }
 
 #[test]

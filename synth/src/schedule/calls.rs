@@ -35,7 +35,7 @@ impl CallGraph {
         let passive = procedures.len();
         let served = machine.ports.iter().filter(|&(&port, _)| port != network.entry);
         let mut calls: Vec<(usize, usize, bool)> = served.map(|(_, &label)| (passive, owner[label], true)).collect();
-        let mut liveness = Liveness::new();
+        let mut liveness = Liveness::default();
         for &label in procedures.iter().flatten() {
             let block = &network.blocks[label];
             match block.exit {

@@ -10,9 +10,15 @@ pub struct Liveness<N: EntityRef, V> {
     exposed: Vec<(V, N)>,
 }
 
+impl<N: EntityRef, V> Default for Liveness<N, V> {
+    fn default() -> Self {
+        Self { predecessors: SecondaryMap::new(), defined: FxHashSet::default(), exposed: Vec::new() }
+    }
+}
+
 impl<N: EntityRef, V: EntityRef> Liveness<N, V> {
     pub fn new() -> Self {
-        Self { predecessors: SecondaryMap::new(), defined: FxHashSet::default(), exposed: Vec::new() }
+        Self::default()
     }
 
     pub fn edge(&mut self, from: N, to: N) {

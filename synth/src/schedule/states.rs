@@ -60,7 +60,7 @@ pub fn form(graph: Graph) -> Schedule {
 }
 
 fn live_variables(graph: &Graph) -> SecondaryMap<SegmentId, Vec<Var>> {
-    let mut liveness = Liveness::new();
+    let mut liveness = Liveness::default();
     let unpinned = |operand| match operand {
         Operand::Var(var) if !graph.vars[var].pinned => Some(var),
         _ => None,

@@ -1,8 +1,8 @@
 //! The thesis's `combine` (section 3.3): machines become one, and the messages between them become jumps.
 
-use super::{Exit, Label, Machine, Network, Port};
+use super::{Exit, Instr, Label, Machine, Network, Port, TreeOp};
 use crate::Tokens;
-use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap};
+use cranelift_entity::{EntityRef, EntitySet, PrimaryMap, SecondaryMap};
 use std::collections::{BTreeMap, BTreeSet};
 
 impl Network {
@@ -21,6 +21,7 @@ impl Network {
         self.machines = groups.into_values().collect();
         self.replace_local_sends();
         if self.tokens == Tokens::Tree {
+            self.empty_endless_loops();
             self.thread_jumps();
         }
         self.keep_reachable();
@@ -47,6 +48,24 @@ impl Network {
                     };
                 }
             }
+        }
+    }
+
+    /// A cycle of jumps that computes nothing, as in `fix (\x. x)`, can only grow the token. No heap is large enough
+    /// for it, so it loses its code and ends in `timeout`.
+    fn empty_endless_loops(&mut self) {
+        let computes =
+            |(instr, _): &(Instr, _)| matches!(instr, Instr::Tree(TreeOp::Suc | TreeOp::Apply(_) | TreeOp::Extern(_)));
+        let mut walked = EntitySet::new();
+        for start in self.blocks.keys() {
+            let (mut at, mut path) = (start, Vec::new());
+            while walked.insert(at)
+                && let Exit::Jump { to, .. } = self.blocks[at].exit
+                && !self.blocks[at].code.iter().any(computes)
+            {
+                path.push(std::mem::replace(&mut at, to));
+            }
+            path.into_iter().skip_while(|&label| label != at).for_each(|label| self.blocks[label].code.clear());
         }
     }
 

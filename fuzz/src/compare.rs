@@ -18,7 +18,7 @@ const MOST_HOPS_IN_HARDWARE: u64 = 400;
 /// What a machine is given for each hop of a tree token, or each step by need.
 const SIC_STEPS: u64 = 50;
 const CYCLES: u64 = 100;
-const STACK_WORDS: u32 = 512;
+const STACK_WORDS: u32 = 4096;
 const HEAP_CELLS: u32 = 1024;
 
 pub const FRONT_END: &str = "front end";
@@ -27,6 +27,8 @@ pub const FRONT_END: &str = "front end";
 pub struct Plan {
     /// Only the machines whose names contain one of these are run. The empty text is in every name.
     pub machines: Vec<String>,
+    /// The only lowering that goes on to hardware and C, which take most of the time. `None` is all three.
+    pub built: Option<&'static str>,
     /// Whether to run Icarus and the C compiler.
     pub outside: bool,
     /// Whether an inconclusive call counts as a failure, so that it is shrunk.
@@ -37,7 +39,13 @@ pub struct Plan {
 
 impl Default for Plan {
     fn default() -> Self {
-        Self { machines: vec![String::new()], outside: false, exhaustion_fails: false, compile: goi_machines::compile }
+        Self {
+            machines: vec![String::new()],
+            built: None,
+            outside: false,
+            exhaustion_fails: false,
+            compile: goi_machines::compile,
+        }
     }
 }
 
@@ -180,6 +188,9 @@ impl Trial<'_> {
 
     fn back_ends(&mut self, name: &str, network: &Network, work: &Work) -> Result<(), String> {
         self.sic(&format!("sic {name}"), network, work)?;
+        if self.plan.built.is_some_and(|built| built != name) {
+            return Ok(());
+        }
         let is_short = |work: &u64| network.tokens == Tokens::Frame || *work <= MOST_HOPS_IN_HARDWARE;
         let short: Work = work.iter().map(|work| work.filter(is_short)).collect();
         self.hardware(&format!("circuit {name}"), Arch::Circuit, network, &short)?;

@@ -20,6 +20,9 @@ struct Options {
     /// How many of them also go through Icarus and the C compiler.
     #[arg(long, default_value_t = 0)]
     outside: u64,
+    /// Build hardware and C for one lowering of each program, not all three. The lowerings take turns.
+    #[arg(long)]
+    in_turn: bool,
     /// The seed of the first program. The others follow on from it.
     #[arg(long, default_value_t = 0)]
     seed: u64,
@@ -69,7 +72,14 @@ impl Options {
 
     fn plan(&self, index: u64) -> Plan {
         let (machines, exhaustion_fails) = (self.machines.clone(), self.exhaustion_fails);
-        Plan { machines, outside: index < self.outside, exhaustion_fails, ..Plan::default() }
+        let turn = ["frame", "frame -O0", "frame", "tree"][(self.seed.wrapping_add(index) % 4) as usize];
+        Plan {
+            machines,
+            built: self.in_turn.then_some(turn),
+            outside: index < self.outside,
+            exhaustion_fails,
+            ..Plan::default()
+        }
     }
 
     fn replay(&self) -> (Tally, u64) {

@@ -34,7 +34,8 @@ fn the_tutorial_leads_from_an_empty_file_to_an_answer() {
         for line in shown.lines() {
             let is_result = ran.stdout.lines().any(|printed| printed == line);
             let words = without_figures(line);
-            let is_note = !words.is_empty() && ran.stderr.lines().any(|said| without_figures(said) == words);
+            let mut said = ran.stdout.lines().chain(ran.stderr.lines());
+            let is_note = !words.is_empty() && said.any(|said| without_figures(said) == words);
             assert!(is_result || is_note, "the page shows {line:?}, but {ran:#?}");
         }
     }

@@ -37,15 +37,21 @@ fn build(folder: &Folder, words: &str, bitstream: &str) -> Value {
     report
 }
 
-/// Checks the answers at the serial pins of an iCEBreaker's bitstream.
+fn icebreaker() -> Board {
+    Board::read(&repository("constraints/icebreaker.toml")).unwrap()
+}
+
+/// How the answers at a chip's serial pins differ from these.
+fn differences(board: &Board, sources: &[&str], calls: &[(u64, Outcome)], cycles: u64) -> Vec<String> {
+    let call = |&(arg, outcome): &(u64, Outcome)| Call { args: vec![arg], outcome, cycles, exchanges: Vec::new() };
+    netlists::call_at_pins(board, sources, &calls.iter().map(call).collect::<Vec<_>>(), None).unwrap().differences
+}
+
 #[track_caller]
 fn answers(folder: &Folder, bitstream: &str, calls: &[(u64, Outcome)], cycles: u64) {
-    let board = Board::read(&repository("constraints/icebreaker.toml")).unwrap();
     let bitstream = fs::read(folder.path(bitstream)).unwrap();
-    let [cells, chip] = netlists::recover(&board, &bitstream, &Tool::YOSYS.find().unwrap()).unwrap();
-    let call = |&(arg, outcome): &(u64, Outcome)| Call { args: vec![arg], outcome, cycles, exchanges: Vec::new() };
-    let calls: Vec<Call> = calls.iter().map(call).collect();
-    assert_eq!(netlists::call_at_pins(&board, &[&cells, &chip], &calls, None).unwrap().differences, [""; 0]);
+    let [cells, chip] = netlists::recover(&icebreaker(), &bitstream, &Tool::YOSYS.find().unwrap()).unwrap();
+    assert_eq!(differences(&icebreaker(), &[&cells, &chip], calls, cycles), [""; 0]);
 }
 
 #[test]
@@ -55,7 +61,8 @@ fn the_bitstream_of_fib_answers_at_its_serial_pins() {
     assert_eq!((&report["board"], &report["clock_mhz"]), (&"icebreaker".into(), &12.0.into()));
     assert!(report["logic_cells"].as_u64().unwrap() <= 900, "{report:#}");
     assert_eq!(report["critical_path_in_wrapper"], false);
-    assert!(report["critical_path"].to_string().contains("let rec fib"), "{report:#}");
+    let path = report["critical_path"].to_string();
+    assert!(path.contains("let rec fib") && !path.contains("--"), "{path}");
     assert_eq!(folder.list("out"), ["fib.bin", "fib.pins.pcf", "fib.v", "fib_board.v", "report.json", "work"]);
     answers(&folder, "out/fib.bin", &[(20, Ok(6765)), (1 << 31, Err(Fault::StackOverflow))], 100_000);
 }
@@ -100,15 +107,37 @@ fn recursion_at_sixteen_bits_fits_the_icestick_at_its_fastest_clock() {
 }
 
 #[test]
-fn the_other_boards_meet_timing_on_their_plls() {
-    let boards =
-        [("icebreaker", "bin", 24.0), ("hx8k", "bin", 48.0), ("ulx3s", "bit", 50.0), ("tangnano9k", "fs", 36.0)];
+fn the_other_boards_meet_timing() {
+    let boards = [
+        ("icebreaker", "bin", 24.0),
+        ("hx8k", "bin", 48.0),
+        ("ulx3s", "bit", 50.0),
+        ("ulx3s-85f", "bit", 25.0),
+        ("tangnano9k", "fs", 36.0),
+    ];
     for (board, extension, mhz) in boards {
         let words = format!("deep.pcf --width 6 --board {board} --clock {mhz}");
         let report = build(&folder(), &words, &format!("deep.{extension}"));
         assert_eq!((&report["board"], &report["clock_mhz"]), (&board.into(), &mhz.into()));
         assert_ne!(report["bram"], 0);
     }
+}
+
+/// No PLL has a model, so this one passes on a clock that is already the fast one, and locks a little later.
+#[test]
+fn the_baud_rate_is_right_behind_a_pll() {
+    let pll = "module SB_PLL40_PAD (input PACKAGEPIN, RESETB, BYPASS, output PLLOUTGLOBAL, LOCK);
+        parameter FEEDBACK_PATH = 0, DIVR = 0, DIVF = 0, DIVQ = 0, FILTER_RANGE = 0;
+        reg [7:0] age = 0;
+        always @(posedge PACKAGEPIN) age <= age + !LOCK;
+        assign {PLLOUTGLOBAL, LOCK} = {PACKAGEPIN, age[7] && RESETB && !BYPASS};
+        endmodule\n";
+    let folder = folder();
+    folder.run("fib.pcf --width 8 --clock 18 --emit verilog -o .").succeeds();
+    let top = folder.read("fib_board.v").replace("module fib_board", "module goi$chip");
+    assert!(top.contains(".DIVF(7'd47)") && top.contains(".DIVQ(3'd5)"), "12 MHz × 48 ÷ 32 is 18 MHz");
+    let board = Board { clock_mhz: 18.0, ..icebreaker() };
+    assert_eq!(differences(&board, &[pll, &folder.read("fib.v"), &top], &[(7, Ok(13))], 100), [""; 0]);
 }
 
 #[test]

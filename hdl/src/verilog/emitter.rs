@@ -97,7 +97,7 @@ impl<'a> Emitter<'a> {
 
     pub fn declare(&mut self, wish: &str, kind: Kind, width: u32, span: Option<Span>) -> Bits {
         let name = self.names.fresh(wish);
-        self.spans.extend(span.map(|span| (name.clone(), span)));
+        self.spans.extend(span.filter(is_in_source).map(|span| (name.clone(), span)));
         self.declare_exactly(&name, kind, width)
     }
 
@@ -157,7 +157,8 @@ impl<'a> Emitter<'a> {
         // The second round reaches registers, which come before what they are made from.
         for &signal in signals.iter().chain(&signals) {
             let shortest = netlist.reads(signal).filter_map(|read| spans[read]).min_by_key(|span| span.range().len());
-            spans[signal] = spans[signal].or(netlist.origins[signal].span).or(shortest);
+            let own = netlist.origins[signal].span.filter(is_in_source);
+            spans[signal] = spans[signal].or(own).or(shortest);
         }
         for signal in signals {
             if let (Some(home), Some(span)) = (self.homes[signal], spans[signal]) {
@@ -186,4 +187,9 @@ impl<'a> Emitter<'a> {
             self.line("    1'b0};");
         }
     }
+}
+
+/// What the compiler makes up has an empty span.
+fn is_in_source(span: &Span) -> bool {
+    !span.range().is_empty()
 }

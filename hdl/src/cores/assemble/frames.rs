@@ -3,10 +3,10 @@
 //! A frame is the way back in slot 0, the parameters, room for the records, and other values. A callee's frame begins
 //! right above what its caller still needs, so a call saves nothing, and the result replaces the way back.
 
-use super::Routes;
+use super::{Routes, Starts};
 use super::predict::Forecast;
 use super::slots::{Slots, Transfer};
-use super::writer::{Point, Writer};
+use super::writer::Writer;
 use crate::cores::isa::{Condition, Instruction, Opcode, Operand};
 use cranelift_entity::SecondaryMap;
 use goi_lang::Op;
@@ -67,8 +67,7 @@ struct Procedure<'a> {
     last_uses: FxHashMap<Reg, usize>,
 }
 
-/// Gives the start of each port.
-pub fn write(out: &mut Writer, network: &Network, machine: &Machine, routes: &Routes, live: &Live) -> Vec<Point> {
+pub fn write(out: &mut Writer, network: &Network, machine: &Machine, routes: &Routes, live: &Live) -> Starts {
     for first in network.procedures(machine) {
         let blocks = network.procedure(first);
         let mut procedure = Procedure::new(out, network, (routes, live), &blocks);
@@ -83,7 +82,7 @@ pub fn write(out: &mut Writer, network: &Network, machine: &Machine, routes: &Ro
             out.emit(Instruction::new(opcode).into_slot(slot));
         }
         out.jump(first);
-        start
+        (port, start)
     };
     machine.ports.iter().map(start).collect()
 }

@@ -1,6 +1,6 @@
 //! Turns a combined machine into the code of one core.
 //!
-//! A core starts at address 0. A message on its machine's `i`th port starts at address `1 + i`.
+//! A core starts at address 0. The ports on which other cores reach it take the next addresses, in order.
 
 mod frames;
 mod predict;
@@ -12,9 +12,9 @@ mod writer;
 use super::isa::{Format, Instruction, Opcode};
 use goi_lang::Span;
 use goi_machines::Tokens;
-use goi_machines::sic::{Label, Network, Port, Reg};
+use goi_machines::sic::{Label, Machine, Network, Port, Reg};
 use rustc_hash::FxHashMap;
-use writer::Writer;
+use writer::{Point, Writer};
 
 #[derive(Clone, Debug)]
 pub struct Line {
@@ -52,10 +52,14 @@ impl Code {
 /// Where a message to another machine goes: the number of a link that leaves this one, and an address there.
 type Routes = FxHashMap<Port, (usize, u64)>;
 
+/// Where the code for each of a machine's own ports begins.
+type Starts = FxHashMap<Port, Point>;
+
 /// The code of each machine. Constants of more than `constant_bits` are built from parts.
 pub fn assemble(network: &Network, constant_bits: u32) -> Vec<Code> {
+    let linked = |machine: &Machine| Vec::from_iter(machine.ports.keys().copied().filter(|&port| port != network.entry));
     let addresses: FxHashMap<Port, u64> =
-        network.machines.iter().flat_map(|machine| machine.ports.keys().copied().zip(1..)).collect();
+        network.machines.iter().flat_map(|machine| linked(machine).into_iter().zip(1..)).collect();
     let links = network.links();
     let live = frames::liveness(network);
     let code = |(index, machine)| {
@@ -67,9 +71,9 @@ pub fn assemble(network: &Network, constant_bits: u32) -> Vec<Code> {
             Tokens::Frame => (frames::write(&mut out, network, machine, &routes, &live), Opcode::Listen),
             Tokens::Tree => (trees::write(&mut out, network, machine, &routes), trees::LISTEN),
         };
-        let entry = machine.ports.keys().position(|&port| port == network.entry);
-        let start = entry.map_or_else(|| out.shared(listening), |position| ports[position]);
-        out.link(&[&[start], ports.as_slice()].concat(), |label| !network.blocks[label].name.is_empty())
+        let start = ports.get(&network.entry).copied().unwrap_or_else(|| out.shared(listening));
+        let entries: Vec<_> = [start].into_iter().chain(linked(machine).iter().map(|port| ports[port])).collect();
+        out.link(&entries, |label| !network.blocks[label].name.is_empty())
     };
     network.machines.iter().enumerate().map(code).collect()
 }

@@ -1,7 +1,7 @@
 //! Code for tree tokens. The token unit holds all the state, so slots hold only `main`'s inputs and passing words.
 
-use super::Routes;
-use super::writer::{Point, Writer};
+use super::{Routes, Starts};
+use super::writer::Writer;
 use crate::cores::isa::{Condition, Instruction, Opcode, Operand};
 use crate::tree::unit::Step;
 use goi_lang::Op;
@@ -20,8 +20,7 @@ struct Trees<'a> {
     word: u32,
 }
 
-/// Gives the start of each port.
-pub fn write(out: &mut Writer, network: &Network, machine: &Machine, routes: &Routes) -> Vec<Point> {
+pub fn write(out: &mut Writer, network: &Network, machine: &Machine, routes: &Routes) -> Starts {
     let is_root = machine.ports.contains_key(&network.entry);
     let inputs = if is_root { network.interface.main.parameters.len() as u32 } else { 0 };
     out.spare = inputs + 2;
@@ -46,7 +45,7 @@ pub fn write(out: &mut Writer, network: &Network, machine: &Machine, routes: &Ro
             (0..inputs).for_each(|slot| out.emit(Instruction::new(Opcode::Input).into_slot(slot)));
         }
         out.jump(first);
-        start
+        (port, start)
     };
     machine.ports.iter().map(start).collect()
 }

@@ -3,10 +3,10 @@
 //! A frame is the way back in slot 0, the parameters, room for the records, and other values. A callee's frame begins
 //! right above what its caller still needs, so a call saves nothing, and the result replaces the way back.
 
-use super::{Routes, Starts};
 use super::predict::Forecast;
 use super::slots::{Slots, Transfer};
 use super::writer::Writer;
+use super::{Routes, Starts};
 use crate::cores::isa::{Condition, Instruction, Opcode, Operand};
 use cranelift_entity::SecondaryMap;
 use goi_lang::Op;
@@ -161,7 +161,7 @@ impl<'a> Procedure<'a> {
         self.above(self.slots.top(), self.filled)
     }
 
-    /// A register, and the parameters that it is passed to in turn.
+    /// The parameters that a register is passed to in turn.
     fn passed_on(&self, reg: Reg) -> impl Iterator<Item = Wish> {
         let onward = |wish: &Wish| self.wishes.get(&wish.param).copied().filter(|_| wish.call.is_none());
         std::iter::successors(self.wishes.get(&reg).copied(), onward).take(WISH_STEPS)
@@ -181,20 +181,15 @@ impl<'a> Procedure<'a> {
         })
     }
 
-    /// The register to name a value after: itself, or else a parameter that it becomes.
-    fn namesake(&self, reg: Reg) -> Option<Reg> {
-        let mut candidates = std::iter::once(reg).chain(self.passed_on(reg).map(|wish| wish.param));
-        candidates.find(|&reg| !self.network.regs[reg].name.is_empty())
-    }
-
     /// Gives a register a slot: one that saves a later copy, else the one where its value is, else the lowest.
     fn place(&mut self, reg: Reg, present: Option<u32>) -> u32 {
-        let lowest = self.slots.lowest_free();
-        let mut choices = self.wished_slot(reg).into_iter().chain(present.filter(|&slot| slot <= lowest + WIDEST_GAP));
+        let (lowest, wished) = (self.slots.lowest_free(), self.wished_slot(reg));
+        let mut choices = wished.into_iter().chain(present.filter(|&slot| slot <= lowest + WIDEST_GAP));
         let slot = choices.find(|&slot| self.slots.is_free(slot)).unwrap_or(lowest);
         self.slots.take(slot);
         self.homes.insert(reg, slot);
-        self.out.value = self.namesake(reg);
+        let becomes = self.passed_on(reg).last().filter(|_| wished == Some(slot));
+        self.out.value = Some(becomes.map_or(reg, |wish| wish.param));
         slot
     }
 
@@ -356,7 +351,7 @@ impl<'a> Procedure<'a> {
     fn pass(&mut self, target: Label, slots: impl Iterator<Item = u32>, args: &[Operand]) {
         let params = self.network.blocks[target].params.iter().zip(slots).zip(args);
         let transfers: Vec<Transfer> =
-            params.map(|((&param, to), &from)| Transfer { to, from, value: self.namesake(param) }).collect();
+            params.map(|((&param, to), &from)| Transfer { to, from, value: Some(param) }).collect();
         self.out.spare = transfers.iter().map(|transfer| transfer.to + 1).fold(self.out.spare, u32::max);
         self.out.copy_all(transfers);
     }

@@ -57,7 +57,8 @@ type Starts = FxHashMap<Port, Point>;
 
 /// The code of each machine. Constants of more than `constant_bits` are built from parts.
 pub fn assemble(network: &Network, constant_bits: u32) -> Vec<Code> {
-    let linked = |machine: &Machine| Vec::from_iter(machine.ports.keys().copied().filter(|&port| port != network.entry));
+    let linked =
+        |machine: &Machine| Vec::from_iter(machine.ports.keys().copied().filter(|&port| port != network.entry));
     let addresses: FxHashMap<Port, u64> =
         network.machines.iter().flat_map(|machine| linked(machine).into_iter().zip(1..)).collect();
     let links = network.links();

@@ -1,7 +1,7 @@
 //! Code for tree tokens. The token unit holds all the state, so slots hold only `main`'s inputs and passing words.
 
-use super::{Routes, Starts};
 use super::writer::Writer;
+use super::{Routes, Starts};
 use crate::cores::isa::{Condition, Instruction, Opcode, Operand};
 use crate::tree::unit::Step;
 use goi_lang::Op;

@@ -115,6 +115,37 @@ pub(crate) struct Socket<'a> {
     pub externs: &'a PrimaryMap<ExternId, ExternPort>,
 }
 
+impl Socket<'_> {
+    /// Offers a beat on the outgoing link with the number `link`, and gives whether that link is ready.
+    pub fn send(&self, n: &mut Netlist, link: Signal, (valid, last): (Signal, Signal), data: &[Signal]) -> Signal {
+        let mut ready = Vec::new();
+        for (&(_, channel), number) in self.outbox.iter().zip(0..) {
+            let chosen = if self.outbox.len() == 1 { n.flag(true) } else { n.is(link, number) };
+            let offered = n.and(valid, chosen);
+            n.drive(channel.valid, offered);
+            n.drive(channel.last, last);
+            for (&field, &value) in channel.data.iter().zip(data) {
+                let value = n.resize(value, n.width(field));
+                n.drive(field, value);
+            }
+            ready.push(n.and(chosen, channel.ready));
+        }
+        n.any(&ready)
+    }
+
+    /// All the incoming links as one, with fields of these widths. At most one has a beat. The caller drives `ready`.
+    pub fn receive(&self, n: &mut Netlist, widths: &[u32]) -> Channel {
+        let ready = n.wire(1);
+        self.inbox.iter().for_each(|(_, channel)| n.drive(channel.ready, ready));
+        let mut merged = |width: u32, part: &dyn Fn(&Channel) -> Signal| {
+            n.one_of(&self.inbox.iter().map(|(_, channel)| (channel.valid, part(channel))).collect::<Vec<_>>(), width)
+        };
+        let data = widths.iter().enumerate().map(|(field, &width)| merged(width, &|channel| channel.data[field]));
+        let data = data.collect();
+        Channel { valid: merged(1, &|channel| channel.valid), ready, last: merged(1, &|channel| channel.last), data }
+    }
+}
+
 /// What an engine gives the system.
 pub(crate) struct Engine {
     /// For the root: a flag and the result, which hold until `clear`.

@@ -4,9 +4,11 @@ use super::assemble::assemble;
 use super::isa::{Fields, Format, OPCODES, Opcode};
 use super::shape::Needs;
 use crate::system::DesignError;
+use crate::tree::unit::Step;
 use goi_lang::{Ground, Width, bits_for};
 use goi_machines::sic::Network;
 use goi_machines::{Device, Hardware, Tokens};
+use std::collections::BTreeSet;
 
 const MAGIC: [u8; 4] = *b"GSIC";
 const VERSION: u16 = 1;
@@ -31,13 +33,12 @@ pub fn capacity(tokens: Tokens, device: &Device) -> Needs {
     use Opcode::*;
     let is_offered = |&opcode: &Opcode| match opcode {
         Argument | Extern | Send | SendLast | Receive => false,
-        Token(step) => tokens == Tokens::Tree && step != crate::tree::unit::Step::Send && !opcode.listens(),
+        Token(step) => tokens == Tokens::Tree && step != Step::Send && !opcode.listens(),
         TokenWord | TokenOperand => tokens == Tokens::Tree,
         Call | Return | Open => tokens == Tokens::Frame,
         _ => !opcode.listens(),
     };
-    let opcodes: std::collections::BTreeSet<Opcode> =
-        OPCODES.iter().map(|&(opcode, _)| opcode).filter(is_offered).collect();
+    let opcodes: BTreeSet<Opcode> = OPCODES.iter().map(|&(opcode, _)| opcode).filter(is_offered).collect();
     let opcode = bits_for(opcodes.iter().map(|opcode| opcode.code()).fold(0, u64::max));
     let slot = if tokens == Tokens::Tree { 4 } else { 8 };
     let format = |length: u32| Format { opcode, slot, b: CONSTANT_BITS, address: length.ilog2() };

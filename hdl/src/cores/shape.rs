@@ -116,7 +116,7 @@ impl Shape {
     /// The fields of a beat on a link to this core, which has so many ports.
     pub fn beat(&self, ports: usize) -> Vec<u32> {
         match self.token_unit {
-            Some(_) => [[bits_for(ports as u64)].as_slice(), &Beat::fields(self.width)].concat(),
+            Some(_) => Beat::addressed(bits_for(ports as u64), self.width).into(),
             None => vec![self.word],
         }
     }

@@ -60,35 +60,6 @@ impl Rom {
     }
 }
 
-/// The beat on whichever incoming link has one, and the row that it names.
-fn merge_inbox(n: &mut Netlist, socket: &Socket<'_>) -> Option<(Beat, Signal)> {
-    let channels = || socket.inbox.iter().map(|&(_, channel)| channel);
-    let fields = channels().map(|channel| channel.data.iter().map(|&field| n.width(field)).collect::<Vec<_>>());
-    let widest = fields.max()?;
-    let [row, shape, word] = [0, 1, 2].map(|field| {
-        n.one_of(&channels().map(|channel| (channel.valid, channel.data[field])).collect::<Vec<_>>(), widest[field])
-    });
-    let valid = n.any(&channels().map(|channel| channel.valid).collect::<Vec<_>>());
-    let last = n.one_of(&channels().map(|channel| (channel.valid, channel.last)).collect::<Vec<_>>(), 1);
-    Some((Beat { valid, last, data: [shape, word] }, row))
-}
-
-/// Offers a beat on the link that the row names, and gives whether that link is ready.
-fn drive_outbox(n: &mut Netlist, socket: &Socket<'_>, rom: &Rom, beat: Beat) -> Signal {
-    let mut ready = Vec::new();
-    for (&(_, channel), index) in socket.outbox.iter().zip(0..) {
-        let chosen = n.is(rom.detail, index);
-        let (valid, row) = (n.and(beat.valid, chosen), n.resize(rom.next, n.width(channel.data[0])));
-        n.drive(channel.valid, valid);
-        n.drive(channel.last, beat.last);
-        for (&field, value) in channel.data.iter().zip([row, beat.data[0], beat.data[1]]) {
-            n.drive(field, value);
-        }
-        ready.push(n.and(chosen, channel.ready));
-    }
-    n.any(&ready)
-}
-
 impl Circuits<'_> {
     /// Moves to the next row when this one is done, and gives the address of the current one.
     fn sequence(&self, n: &mut Netlist, socket: &Socket<'_>, rom: &Rom, unit: &TokenUnit, port: Signal) -> Signal {
@@ -117,7 +88,7 @@ impl Circuits<'_> {
 impl Architecture for Circuits<'_> {
     fn beat(&self, link: &Link) -> Vec<u32> {
         let last_row = link.ports.iter().map(|port| self.entries[port]).max().unwrap_or(0);
-        [[bits_for(last_row as u64)].as_slice(), &Beat::fields(self.network.interface.width.bits())].concat()
+        Beat::addressed(bits_for(last_row as u64), self.network.interface.width.bits()).into()
     }
 
     fn engine(&self, n: &mut Netlist, socket: &Socket<'_>) -> Result<Engine, DesignError> {
@@ -129,7 +100,8 @@ impl Architecture for Circuits<'_> {
         let rom_blocks = socket.hardware.device.ram_blocks_for(stored.fields.iter().sum(), stored.depth);
 
         let (word, word_ready, outgoing_ready) = (n.wire(width), n.wire(1), n.wire(1));
-        let (incoming, port) = merge_inbox(n, socket).unzip();
+        let inbox = socket.receive(n, &Beat::addressed(bits_for(table.rows.len() as u64), width));
+        let (incoming, port) = (!socket.inbox.is_empty()).then(|| (Beat::of(&inbox), inbox.data[0])).unzip();
         let mut steps: Vec<(Step, Signal)> = (rom.actions.iter())
             .filter_map(|&(action, flag)| match action {
                 Action::Step(Step::Load) => Some((Step::Load, word_ready)),
@@ -150,11 +122,9 @@ impl Architecture for Circuits<'_> {
         let words = Words::build(n, socket, interface, &request);
         n.drive(word, words.word);
         n.drive(word_ready, words.ready);
-        let ready = drive_outbox(n, socket, &rom, unit.outgoing);
+        let ready = unit.outgoing.send(n, socket, rom.detail, rom.next);
         n.drive(outgoing_ready, ready);
-        for (_, channel) in &socket.inbox {
-            n.drive(channel.ready, unit.incoming_ready);
-        }
+        n.drive(inbox.ready, unit.incoming_ready);
         let port = port.unwrap_or_else(|| n.constant(self.entries[&self.network.entry] as u64, 32));
         let place = self.sequence(n, socket, &rom, &unit, port);
 

@@ -167,8 +167,8 @@ impl<'a> Procedure<'a> {
         std::iter::successors(self.wishes.get(&reg).copied(), onward).take(WISH_STEPS)
     }
 
-    fn wished_slot(&self, reg: Reg) -> Option<u32> {
-        self.passed_on(reg).find_map(|wish| match wish.call {
+    fn wished_slot(&self, reg: Reg, wish: Wish) -> Option<u32> {
+        match wish.call {
             None => self.homes.get(&wish.param).copied(),
             Some((slot, None)) => Some(slot),
             Some(_) if self.outlive_calls.contains(&reg) => None,
@@ -178,18 +178,19 @@ impl<'a> Procedure<'a> {
                     kept.iter().filter_map(|reg| self.homes.get(reg)).fold(kept.len() as u32, |a, &b| a.max(b));
                 Some(self.above(highest + 1, self.filled_before[&resume]) + slot)
             }
-        })
+        }
     }
 
     /// Gives a register a slot: one that saves a later copy, else the one where its value is, else the lowest.
     fn place(&mut self, reg: Reg, present: Option<u32>) -> u32 {
-        let (lowest, wished) = (self.slots.lowest_free(), self.wished_slot(reg));
-        let mut choices = wished.into_iter().chain(present.filter(|&slot| slot <= lowest + WIDEST_GAP));
-        let slot = choices.find(|&slot| self.slots.is_free(slot)).unwrap_or(lowest);
+        let wished = self.passed_on(reg).find_map(|wish| Some((self.wished_slot(reg, wish)?, wish.param)));
+        let lowest = self.slots.lowest_free();
+        let present = present.filter(|&slot| slot <= lowest + WIDEST_GAP).map(|slot| (slot, reg));
+        let (slot, value) =
+            wished.into_iter().chain(present).find(|&(slot, _)| self.slots.is_free(slot)).unwrap_or((lowest, reg));
         self.slots.take(slot);
         self.homes.insert(reg, slot);
-        let becomes = self.passed_on(reg).last().filter(|_| wished == Some(slot));
-        self.out.value = Some(becomes.map_or(reg, |wish| wish.param));
+        self.out.value = Some(value);
         slot
     }
 

@@ -61,15 +61,16 @@ fn externs(n: &mut Netlist, x: &Execute<'_>, interface: &Interface, results: &mu
 pub fn attach_links(n: &mut Netlist, x: &Execute<'_>, results: &mut Results) {
     let sending = x.doing_any(n, |opcode| matches!(opcode, Opcode::Send | Opcode::SendLast));
     let last = x.is(n, |opcode| opcode == Opcode::SendLast);
-    let ready = x.send(n, sending, last, &[x.b]);
+    let ready = x.socket.send(n, x.other, (sending, last), &[x.b]);
     let sent = n.and(sending, ready);
     results.passed_on.push(n.and(sent, last));
 
     let takes_beat = x.is(n, |opcode| matches!(opcode, Opcode::Listen | Opcode::Receive));
     let receiving = n.and(x.working, takes_beat);
-    let (valid, _, [word]) = x.receive(n, receiving, [x.shape.word]);
-    let received = n.and(receiving, valid);
-    results.late.push((takes_beat, word));
+    let inbox = x.socket.receive(n, &[x.shape.word]);
+    n.drive(inbox.ready, receiving);
+    let received = n.and(receiving, inbox.valid);
+    results.late.push((takes_beat, inbox.data[0]));
     results.woken.push(received);
     results.finished.extend([sent, received]);
 }

@@ -93,40 +93,6 @@ impl Execute<'_> {
     pub fn nats(&self, n: &mut Netlist) -> [Signal; 2] {
         [self.a, self.b].map(|operand| n.resize(operand, self.shape.width))
     }
-
-    /// Offers a beat on the link whose number is `other`, and gives whether that link is ready.
-    pub fn send(&self, n: &mut Netlist, valid: Signal, last: Signal, data: &[Signal]) -> Signal {
-        let mut ready = Vec::new();
-        for (&(_, channel), number) in self.socket.outbox.iter().zip(0..) {
-            let chosen = if self.socket.outbox.len() == 1 { n.flag(true) } else { n.is(self.other, number) };
-            let offered = n.and(valid, chosen);
-            n.drive(channel.valid, offered);
-            n.drive(channel.last, last);
-            for (&field, &value) in channel.data.iter().zip(data) {
-                let value = n.resize(value, n.width(field));
-                n.drive(field, value);
-            }
-            ready.push(n.and(chosen, channel.ready));
-        }
-        n.any(&ready)
-    }
-
-    /// The beat on whichever incoming link has one: its `valid`, its `last`, and fields of these widths.
-    pub fn receive<const N: usize>(
-        &self,
-        n: &mut Netlist,
-        ready: Signal,
-        widths: [u32; N],
-    ) -> (Signal, Signal, [Signal; N]) {
-        let channels = || self.socket.inbox.iter().map(|&(_, channel)| channel);
-        channels().for_each(|channel| n.drive(channel.ready, ready));
-        let valid = n.any(&channels().map(|channel| channel.valid).collect::<Vec<_>>());
-        let last = n.one_of(&channels().map(|channel| (channel.valid, channel.last)).collect::<Vec<_>>(), 1);
-        let data = std::array::from_fn(|field| {
-            n.one_of(&channels().map(|channel| (channel.valid, channel.data[field])).collect::<Vec<_>>(), widths[field])
-        });
-        (valid, last, data)
-    }
 }
 
 /// Each list of pairs is of a value and the flag that chooses it.

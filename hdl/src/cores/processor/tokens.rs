@@ -9,16 +9,13 @@ pub fn attach(n: &mut Netlist, x: &Execute<'_>, sizes: Sizes, results: &mut Resu
     let steps: Vec<(Step, Signal)> = (x.shape.needs.opcodes.iter())
         .filter_map(|&opcode| if let Opcode::Token(step) = opcode { Some((step, x.doing(n, opcode))) } else { None })
         .collect();
-    let (incoming_ready, outgoing_ready, [_, word]) = (n.wire(1), n.wire(1), x.nats(n));
-    let [shape_bits, word_bits] = Beat::fields(sizes.width);
-    let (valid, last, [port, shape, payload]) =
-        x.receive(n, incoming_ready, [x.shape.needs.format.address, shape_bits, word_bits]);
-    let incoming = Some(Beat { valid, last, data: [shape, payload] });
+    let (outgoing_ready, [_, word]) = (n.wire(1), x.nats(n));
+    let inbox = x.socket.receive(n, &Beat::addressed(x.shape.needs.format.address, sizes.width));
+    let (incoming, port) = (Some(Beat::of(&inbox)), inbox.data[0]);
     let control = Control { clear: x.socket.clear, steps: &steps, word, incoming, outgoing_ready };
     let unit = TokenUnit::build(n, sizes, &control);
-    n.drive(incoming_ready, unit.incoming_ready);
-    let Beat { valid, last, data: [shape, payload] } = unit.outgoing;
-    let ready = x.send(n, valid, last, &[x.b, shape, payload]);
+    n.drive(inbox.ready, unit.incoming_ready);
+    let ready = unit.outgoing.send(n, x.socket, x.other, x.b);
     n.drive(outgoing_ready, ready);
 
     let [listens, sends, matches, reads_word, reads_operand] = [

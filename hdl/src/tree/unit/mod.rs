@@ -7,7 +7,7 @@ mod shape;
 mod stores;
 
 use crate::netlist::{MemoryId, MemoryKind, Netlist, Signal};
-use crate::system::StoreProbe;
+use crate::system::{Channel, Socket, StoreProbe};
 use crate::units::{Demand, Size, size_memories};
 use goi_lang::{Fault, bits_for};
 use goi_machines::Hardware;
@@ -48,13 +48,23 @@ pub(crate) enum Step {
 pub(crate) struct Beat {
     pub valid: Signal,
     pub last: Signal,
-    /// As wide as `Beat::fields` says.
+    /// A shape and a word.
     pub data: [Signal; 2],
 }
 
 impl Beat {
-    pub fn fields(width: u32) -> [u32; 2] {
-        [SHAPE_BITS, width]
+    /// The fields of a link: where the receiver starts, which is steady for a whole message, and then `data`.
+    pub fn addressed(address_bits: u32, width: u32) -> [u32; 3] {
+        [address_bits, SHAPE_BITS, width]
+    }
+
+    pub fn of(link: &Channel) -> Self {
+        Self { valid: link.valid, last: link.last, data: [link.data[1], link.data[2]] }
+    }
+
+    /// Offers it on the link with this number, and gives whether that link is ready.
+    pub fn send(self, n: &mut Netlist, socket: &Socket<'_>, link: Signal, address: Signal) -> Signal {
+        socket.send(n, link, (self.valid, self.last), &[address, self.data[0], self.data[1]])
     }
 }
 

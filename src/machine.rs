@@ -10,7 +10,7 @@ use goi_sim::{Foreign, Run, terms, tokens};
 
 /// Enough for any run that takes seconds, and few enough that an endless one stops in about as long.
 pub(crate) const DEFAULT_STEPS: u64 = 500_000_000;
-pub(crate) const DEFAULT_CYCLES: u64 = 200_000_000;
+pub(crate) const DEFAULT_CYCLES: u64 = 300_000_000;
 /// A run that is expected not to end is given up after this long.
 const ENDLESS: u64 = 1_000_000;
 

@@ -1,7 +1,8 @@
 """Measures goi-synth and its peers with the same tools.
 
 A full run rewrites bench/results.json, docs/performance.svg and the tables in docs/performance.md. A narrower run
-prints its figures beside the stored peers, and changes no file without --save.
+prints its figures beside the stored peers, and changes no file without --save. bench/thesis.py, run first, supplies
+the targets that concern messages between nodes.
 """
 
 import argparse
@@ -164,7 +165,8 @@ def main() -> int:
     if options.save:
         publish(bench.results)
     for text in sections(bench.results, [kernel.name for kernel in bench.kernels]).values():
-        print(text, end="\n\n")
+        if re.search(r"\| \d", text):  # A table with no figure is not worth showing.
+            print(text, end="\n\n")
     return 1 if bench.failures else 0
 
 

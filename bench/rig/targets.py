@@ -38,7 +38,7 @@ def mean_speedup(results: Results, machine: str, kernels: Iterable[str]) -> floa
 
 def bounded(what: str, bound: str, limit: float, form: str, figures: dict[str, float]) -> Target:
     """Judges the worst of the figures, and names it if there are several."""
-    target = f"{bound} {form.format(limit)}"
+    target = f"{bound} {form.format(limit).replace('.00', '')}"
     if not figures:
         return Target(what, target)
     name = (min if bound == "at least" else max)(figures, key=lambda name: figures[name])
@@ -61,7 +61,8 @@ def hardware_targets(results: Results) -> Iterator[Target]:
         return every([machine], lambda machine: mean_speedup(results, machine, STANDARD))
 
     slowdowns = every(DIRECT, lambda kernel: results.speedup("direct", kernel, against="circuit"))
-    yield bounded("Circuits against VexRiscv, mean of the eight", "at least", 8, TIMES, mean("circuit"))
+    for what, least in (("the floor", 3), ("the aim", 8)):
+        yield bounded(f"Circuits against VexRiscv, mean of the eight: {what}", "at least", least, TIMES, mean("circuit"))
     yield bounded("Circuits against VexRiscv, worst of the eight", "at least", 2, TIMES, speedups(STANDARD))
     yield bounded("`closures` against VexRiscv", "at least", 3, TIMES, speedups(["closures"]))
     yield bounded("Time against the direct RTL, worst of four", "at most", 2, TIMES, slowdowns)
@@ -69,10 +70,11 @@ def hardware_targets(results: Results) -> Iterator[Target]:
     yield bounded("Logic cells of `fib`", "at most", 900, COUNT, cells("circuit", ["fib"]))
     yield bounded("Cycles a call in `fib`", "at most", 4, CYCLES, every(["fib"], results.cycles_a_call))
     first_order = every(MODELS, results.cycles_a_call)
-    yield bounded("Cycles a call with no product or quotient of variables", "at most", 3, CYCLES, first_order)
+    yield bounded("Cycles a call, worst of the kernels with only adds, shifts and logic", "at most", 3, CYCLES, first_order)
     builds = [figures for arch in ARCHITECTURES for figures in results.ours.get(arch, {}).values()]
+    placements = sum(len(figures["fmax_by_seed"]) for figures in builds)
     limited = {"all": float(sum(figures["seeds_limited_by_wrapper"] for figures in builds))} if builds else {}
-    yield bounded("Builds whose critical path is in the serial wrapper", "at most", 0, COUNT, limited)
+    yield bounded(f"Of {placements} placements, those whose critical path is in the serial wrapper", "at most", 0, COUNT, limited)
     yield bounded("One core against VexRiscv, mean of the eight", "at least", 1.5, TIMES, mean("cores"))
     for pico in cells("picorv32", ["fib"]).values():
         what = "Logic cells of one core against PicoRV32's, largest of the eight"

@@ -25,6 +25,7 @@ pub(super) struct Ending<'a> {
     pub outcome: Outcome,
     /// Steps, or for the hardware cycles.
     pub length: u64,
+    pub limit: u64,
     pub traffic: &'a [Traffic],
     /// Only the hardware has these, and knows where it stopped.
     pub nodes: &'a [NodeReport],
@@ -91,11 +92,14 @@ impl Ending<'_> {
 
     fn explanation(&self, fault: Fault, site: Option<&FaultSite>) -> String {
         let (source, width) = (self.program.source(), self.program.interface().width.bits());
+        // A machine gives up early on a value that needs itself, and no larger limit helps with that.
+        let is_stuck = fault == Fault::Timeout && self.length < self.limit;
         let cause = match fault {
             Fault::Overflow => format!("a result does not fit {width} bits"),
             Fault::DivideByZero => "a divisor is zero".to_owned(),
             Fault::StackOverflow => "the stack is full".to_owned(),
             Fault::HeapOverflow => "the heap is full".to_owned(),
+            Fault::Timeout if is_stuck => "the run waits for a value that never comes".to_owned(),
             Fault::Timeout => format!("no answer after {}", counted(self.length, unit(self.machine))),
         };
         let mut diagnostic = Diagnostic::new(format!("{fault}: {cause}"));
@@ -118,7 +122,8 @@ impl Ending<'_> {
             text +=
                 &format!("\n  called from `{}` at {}:{line}:{column}{times}", self.function_at(span), source.name());
         }
-        text.extend(advice(self.program, self.machine, fault, self.nodes).map(|advice| format!("\nhelp: {advice}")));
+        let advice = advice(self.program, self.machine, fault, self.nodes).filter(|_| !is_stuck);
+        text.extend(advice.map(|advice| format!("\nhelp: {advice}")));
         text
     }
 }

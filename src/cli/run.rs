@@ -70,6 +70,7 @@ impl Run {
             machine,
             outcome: run.outcome,
             length: run.steps,
+            limit: self.max_steps,
             traffic: &run.traffic,
             nodes: &[],
             stopped_at: None,

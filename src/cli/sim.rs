@@ -89,6 +89,7 @@ impl Sim {
             machine: Machine::Sim,
             outcome: report.outcome,
             length: report.cycles,
+            limit: self.max_cycles,
             traffic: &report.links,
             nodes: &report.nodes,
             stopped_at: report.place.and_then(|(_, place)| place.span),

@@ -62,6 +62,8 @@ fn a_fault_comes_with_the_option_that_cures_it() {
     folder.run("sim fib.pcf 14 --width 8").exits(3).says("does not fit 8 bits").says("--width");
     folder.run("sim fib.pcf 20 --max-cycles 1_000").exits(3).says("timeout").says("--max-cycles");
     folder.run("run fib.pcf 20 --max-steps 1000").exits(3).says("timeout").says("--max-steps");
+    let stuck = program("let rec x = x + 1").run("run p.pcf").exits(3).says("timeout: the run waits for a value");
+    assert!(!stuck.stderr.contains("--max-steps"));
 }
 
 #[test]

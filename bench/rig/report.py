@@ -90,7 +90,9 @@ def scaling_table(results: Results) -> str:
 
 
 def sections(results: Results, kernels: Sequence[str]) -> dict[str, str]:
-    peers = [(f"{kernel} on {MACHINES[cpu]}", cpu, kernel) for cpu in ("vexriscv", "picorv32") for kernel in kernels[:1]]
+    peers = [
+        (f"{kernel} on {MACHINES[cpu]}", cpu, kernel) for cpu in ("vexriscv", "picorv32") for kernel in kernels[:1]
+    ]
     peers += [(f"{kernel} as direct RTL", "direct", kernel) for kernel in kernels]
     milliseconds = [f"{time:.0f}" for time in results.compile_ms.values()]
     return {

@@ -62,7 +62,9 @@ def hardware_targets(results: Results) -> Iterator[Target]:
 
     slowdowns = every(DIRECT, lambda kernel: results.speedup("direct", kernel, against="circuit"))
     for what, least in (("the floor", 3), ("the aim", 8)):
-        yield bounded(f"Circuits against VexRiscv, mean of the eight: {what}", "at least", least, TIMES, mean("circuit"))
+        yield bounded(
+            f"Circuits against VexRiscv, mean of the eight: {what}", "at least", least, TIMES, mean("circuit")
+        )
     yield bounded("Circuits against VexRiscv, worst of the eight", "at least", 2, TIMES, speedups(STANDARD))
     yield bounded("`closures` against VexRiscv", "at least", 3, TIMES, speedups(["closures"]))
     yield bounded("Time against the direct RTL, worst of four", "at most", 2, TIMES, slowdowns)
@@ -70,11 +72,15 @@ def hardware_targets(results: Results) -> Iterator[Target]:
     yield bounded("Logic cells of `fib`", "at most", 900, COUNT, cells("circuit", ["fib"]))
     yield bounded("Cycles a call in `fib`", "at most", 4, CYCLES, every(["fib"], results.cycles_a_call))
     first_order = every(MODELS, results.cycles_a_call)
-    yield bounded("Cycles a call, worst of the kernels with only adds, shifts and logic", "at most", 3, CYCLES, first_order)
+    yield bounded(
+        "Cycles a call, worst of the kernels with only adds, shifts and logic", "at most", 3, CYCLES, first_order
+    )
     builds = [figures for arch in ARCHITECTURES for figures in results.ours.get(arch, {}).values()]
     placements = sum(len(figures["fmax_by_seed"]) for figures in builds)
     limited = {"all": float(sum(figures["seeds_limited_by_wrapper"] for figures in builds))} if builds else {}
-    yield bounded(f"Of {placements} placements, those whose critical path is in the serial wrapper", "at most", 0, COUNT, limited)
+    yield bounded(
+        f"Of {placements} placements, those whose critical path is in the serial wrapper", "at most", 0, COUNT, limited
+    )
     yield bounded("One core against VexRiscv, mean of the eight", "at least", 1.5, TIMES, mean("cores"))
     for pico in cells("picorv32", ["fib"]).values():
         what = "Logic cells of one core against PicoRV32's, largest of the eight"

@@ -49,9 +49,6 @@ fn an_endless_program_ends_on_every_machine() {
     let sims = HARDWARE.map(|options| format!("sim {options} --max-cycles 100000"));
     for command in runs.iter().chain(&sims) {
         let report = capped("fix (\\x. x)", &format!("{command} p.pcf --json")).exits(3).json();
-        // A tree token holds its own history, so there it is the heap that fills.
-        let full =
-            if command.starts_with("sim") && command.contains("tree") { "heap-overflow" } else { "stack-overflow" };
-        assert!(report["status"] == "timeout" || report["status"] == full, "{command}: {report}");
+        assert!(report["status"] == "timeout" || report["status"] == "stack-overflow", "{command}: {report}");
     }
 }

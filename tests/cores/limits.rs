@@ -45,6 +45,13 @@ fn a_stack_too_large_for_block_ram_is_in_spram() {
 }
 
 #[test]
+fn code_with_no_call_takes_no_more_stack_than_its_frame() {
+    let run = |stack| call(&design(&read("examples/collatz.pcf"), 32, OPTIMISED, stack), &[3]);
+    let (generous, default) = (run(Some(30_000)), run(None));
+    assert_eq!((generous.cycles, generous.nodes), (default.cycles, default.nodes));
+}
+
+#[test]
 fn hundreds_of_values_live_across_a_call() {
     let lets: String = (0..300).map(|index| format!("let !x{index} = n ^ {index} in ")).collect();
     let sum: String = (0..300).map(|index| format!(" + x{index}")).collect();

@@ -11,8 +11,10 @@ use std::collections::BTreeSet;
 
 /// The widest operand of `pipelined_multiplier`.
 const WIDEST_DSP_WORD: u32 = 32;
-/// The fast divider takes a sixth of a UP5K.
+/// More of them would crowd a UP5K.
 const MOST_FAST_DIVIDERS: usize = 2;
+/// A stack of the default size holds this many of the largest frames, whatever the device.
+const FEWEST_FRAMES: u32 = 2;
 
 /// What some code asks of the core that runs it.
 #[derive(Clone, Debug)]
@@ -57,20 +59,20 @@ impl Needs {
         bits_for(u64::from(depth) + u64::from(self.window) - 2)
     }
 
-    /// Code with no call has one frame. Otherwise the depth is left open, but two of the largest frames always fit.
+    /// Code with no call has one frame. Only a depth that the user asked for may go to SPRAM.
     fn stack_demand(&self, hardware: &Hardware, word: u32) -> Demand {
-        let open =
-            Demand { single_port: hardware.stack.is_some(), ..Demand::new(&hardware.device, word, hardware.stack) };
-        match hardware.stack {
-            _ if self.has_tokens() => Demand { depth: Some(self.window), single_port: false, ..open },
-            None if !self.has(Opcode::Call) => Demand { depth: Some(self.window), ..open },
-            _ => open,
-        }
+        let depth = match hardware.stack {
+            _ if self.has_tokens() => Some(self.window),
+            asked if !self.has(Opcode::Call) => Some(asked.map_or(self.window, |asked| asked.min(self.window))),
+            asked => asked,
+        };
+        let single_port = hardware.stack.is_some() && depth == hardware.stack && !self.has_tokens();
+        Demand { single_port, ..Demand::new(&hardware.device, word, depth) }
     }
 
     fn word_bits(&self, hardware: &Hardware) -> u32 {
         let demand = self.stack_demand(hardware, 1);
-        let deepest = demand.depth.unwrap_or(demand.most.max(2 * self.window));
+        let deepest = demand.depth.unwrap_or(demand.most.max(FEWEST_FRAMES * self.window));
         let link = if self.has(Opcode::Call) || self.has(Opcode::Return) { self.format.link_bits() } else { 0 };
         let address = if self.has(Opcode::Open) { self.address_bits(deepest) } else { 0 };
         self.format.b.max(link).max(address)
@@ -96,7 +98,9 @@ pub fn choose(cores: Vec<Needs>, width: Width, hardware: &Hardware) -> Vec<Shape
         let for_one_copy = Device { ram_blocks: device.ram_blocks.saturating_sub(code_blocks) / 2, ..device };
         let demand = needs.stack_demand(&hardware, word);
         let mut stack = size_memories(&for_one_copy, 0, &[demand])[0];
-        stack.depth = demand.depth.map_or(stack.depth.max(2 * needs.window), |_| stack.depth);
+        if demand.depth.is_none() {
+            stack.depth = stack.depth.max(FEWEST_FRAMES * needs.window);
+        }
         let taken = code_blocks.saturating_add(2 * device.ram_blocks_for(word, stack.depth));
         let token_unit = needs.has_tokens().then(|| Sizes::choose(&hardware, width, None, taken));
         Shape { needs, width, word, stack, token_unit, has_dsp, divider }

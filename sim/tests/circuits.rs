@@ -79,6 +79,16 @@ fn a_record_may_take_several_words() {
 }
 
 #[test]
+fn a_value_may_outlast_hundreds_of_states() {
+    let levels: String = (1..100)
+        .map(|i| format!("let f{i} x = if x == {i} then x else f{} (log x 0 + x * x % 99) +% x\n", i - 1))
+        .collect();
+    let text = format!("let rec log n k = if n < 2 then k else log (n >> 1) (k + 1)\nlet f0 x = log x 0\n{levels}");
+    agrees(&text, 32, &each([0, 7, 99, 1000]));
+    agrees(&format!("{text}let rec main n = ifz n then 0 else main (n - 1) +% f99 n"), 32, &each([3]));
+}
+
+#[test]
 fn the_first_fault_is_the_one_reported() {
     let calls = [vec![255, 1], vec![255, 0], vec![0, 0], vec![1, 1], vec![128, 128]];
     for body in ["1 / (a + b)", "a / b + (a + 1)", "(a + 1) + a / b", "a * b + a % b", "let !x = a / b in a * a"] {

@@ -19,12 +19,18 @@ pub struct CallGraph {
     /// Equal for procedures that tail calls join, which return to the same callers.
     groups: Vec<usize>,
     live: SecondaryMap<Label, Vec<Reg>>,
+    pub(super) long_lived: Vec<Reg>,
     /// Parameters that a recursion only passes along. Each maps to the first of those that hold the same value.
     pub invariants: FxHashMap<Reg, Reg>,
 }
 
 impl CallGraph {
     pub fn of(network: &Network, machine: usize) -> Self {
+        Self::within(network, machine, usize::MAX)
+    }
+
+    /// Where no call is recursive, a register that more than `longest` blocks need goes to `long_lived`, not `kept`.
+    pub(super) fn within(network: &Network, machine: usize, longest: usize) -> Self {
         let machine = &network.machines[machine];
         let procedures: Vec<Vec<Label>> =
             network.procedures(machine).into_iter().map(|first| network.procedure(first)).collect();
@@ -55,7 +61,7 @@ impl CallGraph {
 
         let (mut graph, mut groups) = (DiGraph::<(), ()>::new(), UnionFind::new(passive + 1));
         let nodes: Vec<NodeIndex> = (0..=passive).map(|_| graph.add_node(())).collect();
-        for (from, to, is_tail) in calls {
+        for &(from, to, is_tail) in &calls {
             graph.add_edge(nodes[from], nodes[to], ());
             if is_tail {
                 groups.union(from, to);
@@ -65,8 +71,12 @@ impl CallGraph {
         for (cycle, members) in petgraph::algo::kosaraju_scc(&graph).into_iter().enumerate() {
             members.into_iter().for_each(|member| cycles[member.index()] = cycle);
         }
-        let (groups, live) = (groups.into_labeling(), liveness.solve());
-        let mut calls = Self { procedures, owner, cycles, groups, live, invariants: FxHashMap::default() };
+        let pushes = calls.iter().filter(|&&(from, to, is_tail)| !is_tail && cycles[from] == cycles[to]);
+        let pushing: FxHashSet<usize> = pushes.map(|&(from, ..)| from).collect();
+        let (live, long_lived) =
+            liveness.solve_within(|label| if pushing.contains(&owner[label]) { usize::MAX } else { longest });
+        let groups = groups.into_labeling();
+        let mut calls = Self { procedures, owner, cycles, groups, live, long_lived, invariants: FxHashMap::default() };
         calls.invariants = calls.find_invariants(network);
         calls
     }

@@ -54,7 +54,7 @@ struct Flattener<'a> {
 
 /// The graph's first segment is where the engine rests.
 pub fn flatten(network: &Network, machine: usize, units: Units) -> Graph {
-    let calls = &CallGraph::of(network, machine);
+    let calls = &CallGraph::within(network, machine, super::LONGEST_LIFE);
     let mut graph = Graph::new(units);
     graph.name = "idle".to_owned();
     let idle = (machine == 0).then(|| graph.segment(Entry::Clocked));
@@ -140,6 +140,7 @@ impl Flattener<'_> {
         }
         self.links = (0..=calls.passive()).map(|procedure| self.new_link(calls.group(procedure))).collect();
 
+        calls.long_lived.iter().for_each(|reg| self.graph.vars[self.vars[reg]].pinned = true);
         let mut frames = Frames::default();
         for (site, callee, resume, number) in sites {
             let kept: Vec<Var> =

@@ -37,20 +37,31 @@ impl<N: EntityRef, V: EntityRef> Liveness<N, V> {
     }
 
     /// Each list is sorted.
-    pub fn solve(mut self) -> SecondaryMap<N, Vec<V>> {
-        let mut live: SecondaryMap<N, Vec<V>> = SecondaryMap::new();
+    pub fn solve(self) -> SecondaryMap<N, Vec<V>> {
+        self.solve_within(|_| usize::MAX).0
+    }
+
+    /// Leaves out a variable that more nodes need than its limit, and lists those apart. With `n` of them across `n`
+    /// nodes, the whole answer would take quadratic time.
+    pub fn solve_within(mut self, limit: impl Fn(N) -> usize) -> (SecondaryMap<N, Vec<V>>, Vec<V>) {
+        let (mut live, mut long_lived): (SecondaryMap<N, Vec<V>>, _) = (SecondaryMap::new(), Vec::new());
         self.exposed.sort_unstable_by_key(|(var, _)| var.index());
-        let mut work = Vec::new();
-        for (var, node) in self.exposed {
-            work.push(node);
-            while let Some(node) = work.pop() {
+        for uses in self.exposed.chunk_by(|a, b| a.0 == b.0) {
+            let (var, most) = (uses[0].0, limit(uses[0].1));
+            let (mut work, mut reached): (Vec<N>, _) = (uses.iter().map(|&(_, node)| node).collect(), Vec::new());
+            while let Some(node) = work.pop().filter(|_| reached.len() <= most) {
                 if live[node].last() != Some(&var) {
                     live[node].push(var);
+                    reached.push(node);
                     let open = |from: &&N| !self.defined.contains(&(from.index(), var.index()));
                     work.extend(self.predecessors[node].iter().filter(open));
                 }
             }
+            if reached.len() > most {
+                reached.into_iter().for_each(|node| _ = live[node].pop());
+                long_lived.push(var);
+            }
         }
-        live
+        (live, long_lived)
     }
 }

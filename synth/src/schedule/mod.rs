@@ -45,6 +45,9 @@ entity!(
     "v"
 );
 
+/// A variable that more blocks or segments need than this is pinned, and followed no further.
+const LONGEST_LIFE: usize = 64;
+
 /// An operation that cannot fault. Its result is cut to the expression's bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Calc {

@@ -41,8 +41,8 @@ struct Former<'a> {
     firsts: PrimaryMap<StateId, SegmentId>,
 }
 
-pub fn form(graph: Graph) -> Schedule {
-    let (live, exprs) = (live_variables(&graph), Exprs::new(graph.units));
+pub fn form(mut graph: Graph) -> Schedule {
+    let (live, exprs) = (live_variables(&mut graph), Exprs::new(graph.units));
     let mut former = Former { graph: &graph, live, exprs, state_at: SecondaryMap::new(), firsts: PrimaryMap::new() };
     former.state(SegmentId::new(0));
     let mut states = PrimaryMap::new();
@@ -59,7 +59,7 @@ pub fn form(graph: Graph) -> Schedule {
     Schedule { units, states, exprs: exprs.table, vars, registers: PrimaryMap::new(), slots, record_top }
 }
 
-fn live_variables(graph: &Graph) -> SecondaryMap<SegmentId, Vec<Var>> {
+fn live_variables(graph: &mut Graph) -> SecondaryMap<SegmentId, Vec<Var>> {
     let mut liveness = Liveness::default();
     let unpinned = |operand| match operand {
         Operand::Var(var) if !graph.vars[var].pinned => Some(var),
@@ -75,7 +75,9 @@ fn live_variables(graph: &Graph) -> SecondaryMap<SegmentId, Vec<Var>> {
         }
         segment.next.successors().into_iter().for_each(|next| liveness.edge(id, next));
     }
-    liveness.solve()
+    let (live, long_lived) = liveness.solve_within(|_| super::LONGEST_LIFE);
+    long_lived.into_iter().for_each(|var| graph.vars[var].pinned = true);
+    live
 }
 
 impl Former<'_> {

@@ -10,7 +10,7 @@ import os
 import platform
 import re
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -51,7 +51,7 @@ class Bench:
     def kernels(self) -> list[Kernel]:
         return [kernel for name, kernel in all_kernels().items() if self.is_chosen(name)]
 
-    def fill(self, figures: dict[str, T], jobs: dict[str, Callable[[], T]], at_once: int = 1) -> None:
+    def fill(self, figures: dict[str, T], jobs: Mapping[str, Callable[[], T]], at_once: int = 1) -> None:
         """A job that fails is reported, and takes its old figure with it."""
         with ThreadPoolExecutor(at_once) as pool:
             for name, future in [(name, pool.submit(job)) for name, job in jobs.items()]:
@@ -73,7 +73,8 @@ class Bench:
             measure = partial(ours.measure, cache, self.binary, arch=part, seeds=seeds)
             self.for_kernels(results.ours.setdefault(part, {}), measure, self.kernels)
         elif part == "located":
-            results.three_cores = ours.three_cores(cache, self.binary)
+            results.three_cores.clear()
+            results.three_cores |= ours.three_cores(cache, self.binary)
         else:
             self.measure_on_host(part)
 
@@ -96,9 +97,12 @@ class Bench:
         results, binary = self.results, self.binary
         results.host = computer()
         if part == "simulator":
-            results.simulator.update(host.simulator_speeds(self.cache, binary, self.is_chosen))
+            runs = [run for run in host.LONG_RUNS if self.is_chosen(run[0])]
+            jobs = {"{} {}, {}".format(*run): partial(host.simulator_speed, self.cache, binary, *run) for run in runs}
+            self.fill(results.simulator, jobs)
         elif part == "compiler":
-            results.compile_ms.update(host.compile_times(binary, self.is_chosen))
+            sources = [path for path in sorted((REPOSITORY / "examples").rglob("*.pcf")) if self.is_chosen(path.stem)]
+            self.fill(results.compile_ms, {path.stem: partial(host.compile_ms, binary, path) for path in sources})
         else:
             self.fill(results.scaling, {shape: partial(host.costs, binary, shape) for shape in host.SHAPES})
 
@@ -160,8 +164,8 @@ def main() -> int:
         try:
             bench.measure(part)
         except BenchError as error:
-            progress(f"error: {error}")
-            return 1
+            progress(f"error: {part}: {error}")
+            bench.failures += 1
     if options.save:
         publish(bench.results)
     for text in sections(bench.results, [kernel.name for kernel in bench.kernels]).values():

@@ -4,7 +4,6 @@ import json
 import statistics
 import tempfile
 import time
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TypedDict
 
@@ -13,11 +12,11 @@ from rig.steps import BENCH, REPOSITORY, BenchError, Cache, Command, progress, r
 
 # Runs of tens of millions of cycles, so that neither simulator's start counts for much.
 LONG_RUNS = [
-    ("fib", "circuit", "34"),
-    ("tak", "circuit", "27 18 9"),
-    ("primes", "circuit", "100000"),
-    ("closures", "circuit", "9"),
-    ("fib", "cores", "31"),
+    ("fib", "34", "circuit"),
+    ("tak", "27 18 9", "circuit"),
+    ("primes", "100000", "circuit"),
+    ("closures", "11", "circuit"),
+    ("fib", "31", "cores"),
 ]
 SIZES = (1_000, 10_000)
 
@@ -52,35 +51,24 @@ def verilated(cache: Cache, binary: Path, source: Path, arch: str, parameters: i
     return cache.step(f"{source.stem}-{arch}-verilator", files, command) / "obj_dir/Vtop"
 
 
-def simulator_speeds(cache: Cache, binary: Path, chosen: Callable[[str], bool]) -> Iterator[tuple[str, Speed]]:
-    for name, arch, line in LONG_RUNS:
-        if not chosen(name):
-            continue
-        source, arguments = REPOSITORY / "examples" / f"{name}.pcf", line.split()
-        theirs = verilated(cache, binary, source, arch, len(arguments))
-        progress(f"timing {name} {line} on the {arch}")
-        options = ["--arch", arch, "--max-cycles", "10000000000", "--json"]
-        our_seconds, printed = timed([binary, "sim", source, *arguments, *options], 3)
-        ours = json.loads(printed)
-        their_seconds, printed = timed([theirs, *arguments], 3)
-        if printed.split() != [str(ours["result"]), str(ours["cycles"])]:
-            raise BenchError(f"Verilator gave {printed} for {name} {line}, but `sim` gave {ours}")
-        cycles = ours["cycles"]
-        yield (
-            f"{name} {line}, {arch}",
-            Speed(
-                cycles=cycles,
-                sim_per_second=round(cycles / our_seconds),
-                verilator_per_second=round(cycles / their_seconds),
-            ),
-        )
+def simulator_speed(cache: Cache, binary: Path, name: str, line: str, arch: str) -> Speed:
+    source, arguments = REPOSITORY / "examples" / f"{name}.pcf", line.split()
+    theirs = verilated(cache, binary, source, arch, len(arguments))
+    progress(f"timing {name} {line} on the {arch}")
+    our_seconds, printed = timed([binary, "sim", source, *arguments, "--arch", arch, "--json"], 3)
+    ours = json.loads(printed)
+    their_seconds, printed = timed([theirs, *arguments], 3)
+    cycles = ours["cycles"]
+    if printed.split() != [str(ours["result"]), str(cycles)]:
+        raise BenchError(f"Verilator gave {printed} for {name} {line}, but `sim` gave {ours}")
+    return Speed(
+        cycles=cycles, sim_per_second=round(cycles / our_seconds), verilator_per_second=round(cycles / their_seconds)
+    )
 
 
-def compile_times(binary: Path, chosen: Callable[[str], bool]) -> Iterator[tuple[str, float]]:
+def compile_ms(binary: Path, source: Path) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        for source in sorted((REPOSITORY / "examples").rglob("*.pcf")):
-            if chosen(source.stem):
-                yield source.stem, round(1000 * timed(to_verilog(binary, source, folder), 5)[0], 1)
+        return round(1000 * timed(to_verilog(binary, source, folder), 5)[0], 1)
 
 
 # For each shape of program, the definition of `f{i}` in terms of `f{before}`. Every definition is in use.

@@ -30,7 +30,7 @@ fn the_folder_the_name_and_the_board_can_be_chosen() {
 fn a_rejected_program_leaves_no_bitstream_of_its_last_version() {
     let folder = program("let main n = m");
     folder.write("build/p/p.bin", "old");
-    folder.write("build/p/report.json", "{}");
+    folder.write("build/p/report.json", r#"{"fmax_mhz": 40}"#);
     folder.run("p.pcf --target ice40").exits(1);
     assert_eq!(folder.list("build/p"), [""; 0]);
 }

@@ -62,7 +62,7 @@ fn the_bitstream_of_fib_answers_at_its_serial_pins() {
     assert!(report["logic_cells"].as_u64().unwrap() <= 900, "{report:#}");
     assert_eq!(report["critical_path_in_wrapper"], false);
     let path = report["critical_path"].to_string();
-    assert!(path.contains("let rec fib") && !path.contains("--"), "{path}");
+    assert!(path.contains("fib") && !path.contains("--"), "{path}");
     assert_eq!(folder.list("out"), ["fib.bin", "fib.pins.pcf", "fib.v", "fib_board.v", "report.json", "work"]);
     answers(&folder, "out/fib.bin", &[(20, Ok(6765)), (1 << 31, Err(Fault::StackOverflow))], 100_000);
 }

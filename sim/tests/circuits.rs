@@ -132,3 +132,15 @@ fn plain_recursion_takes_at_most_two_cycles_a_call() {
         assert!(cycles <= 2 * calls, "{cycles} cycles for {calls} calls of {text}");
     }
 }
+
+#[test]
+fn a_loop_with_an_argument_that_may_overflow_unseen_takes_at_most_three_cycles_a_turn() {
+    let line = "let rec line x y e dx dy = if x >= dx then y else
+                  if e + e + dy >= dx then line (x + 1) (y + 1) (e + dy - dx) dx dy else line (x + 1) y (e + dy) dx dy";
+    let modular = "let rec f n a b m = ifz n then a else f (n - 1) b (if a + b >= m then a + b - m else a + b) m";
+    for (text, args) in [(line, vec![0, 0, 0, 1000, 333]), (modular, vec![1000, 0, 1, 1_000_003])] {
+        let cycles = run(&program(text, 32), true, Hardware::default(), std::slice::from_ref(&args))[0].1;
+        assert!(cycles <= 3010, "{cycles} cycles for 1,000 turns of {text}");
+        agrees(text, 32, &[args.iter().map(|arg| arg % 37).collect()]);
+    }
+}

@@ -123,6 +123,27 @@ fn a_result_is_reused_only_where_it_was_computed_on_every_path() {
 }
 
 #[test]
+fn only_a_choice_between_known_flags_becomes_logic() {
+    let either = |right| format!("let main a b = let !x = a < 5 in let !y = b < 5 in let !z = x || {right} in z == y");
+    fires_only_in_the_first(sic, "branch", &either("7 / b < 5"), &either("y"));
+}
+
+#[test]
+fn only_a_certain_fault_ends_its_block() {
+    fires_only_in_the_first(
+        sic,
+        "fault",
+        "let main a = (ifz a then 1 / 0 else a) + 1",
+        "let main a = (ifz a then 1 / a else a) + 1",
+    );
+}
+
+#[test]
+fn only_a_sum_below_its_own_operand_is_a_carry() {
+    fires_only_in_the_first(states, "carry", "let main a b c = a +% b < a", "let main a b c = a +% b < c");
+}
+
+#[test]
 fn only_a_power_of_two_divides_by_shifting() {
     fires_only_in_the_first(sic, ">>", "let main a = a / 8", "let main a = a / 12");
 }

@@ -1,5 +1,6 @@
 //! Passes over frame-token SIC, which every back end gains from.
 
+mod branches;
 mod dead;
 mod dominators;
 mod inline;
@@ -16,23 +17,27 @@ use std::collections::BTreeMap;
 type Pass = fn(&mut Network) -> usize;
 
 /// Inlining exposes loops and constants; ranges are sharpest on the simplified code, and leave more to simplify.
-const PASSES: [(&str, Pass); 7] = [
+const PASSES: [(&str, Pass); 9] = [
     ("inline procedure", inline::run),
     ("merge blocks", joins::run),
     ("simplify instruction", simplify::run),
     ("narrow range", ranges::run),
+    ("remove join", branches::run),
+    ("merge blocks", joins::run),
     ("simplify instruction", simplify::run),
     ("remove dead value", dead::run),
     ("merge blocks", joins::run),
 ];
 
-/// A round can turn mutual recursion into self-recursion, which the next makes a loop.
+/// A round can turn mutual recursion into self-recursion, which the next makes a loop; or remove a join, after which
+/// ranges know more.
 const MOST_ROUNDS: usize = 4;
 
 /// Gives the number of changes that each pass made.
 pub fn run(network: &mut Network) -> BTreeMap<&'static str, usize> {
     let mut fired = BTreeMap::new();
     for _ in 0..MOST_ROUNDS {
+        let joins_before = fired.get("remove join").copied().unwrap_or(0);
         for (name, pass) in PASSES {
             let changes = pass(network);
             *fired.entry(name).or_default() += changes;
@@ -40,7 +45,7 @@ pub fn run(network: &mut Network) -> BTreeMap<&'static str, usize> {
                 prune::run(network);
             }
         }
-        if !inline::has_work(network) {
+        if fired["remove join"] == joins_before && !inline::has_work(network) {
             break;
         }
     }

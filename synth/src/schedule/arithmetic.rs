@@ -2,12 +2,18 @@
 
 use super::pack::{Packer, Wait};
 use super::segments::Operand::{self, Word};
-use super::{Calc, Sink, Source};
+use super::{Calc, Sink, Source, Var};
 use goi_lang::{Fault, Op, bits_for};
 use rustc_hash::FxHashMap;
 
-/// The quotients and remainders that a block has, so that `/` and `%` of the same operands divide once.
-pub type Divisions = FxHashMap<(Operand, Operand), (Operand, Option<Operand>)>;
+/// What a block has computed that a later operator may use again.
+#[derive(Default)]
+pub struct Computed {
+    /// The quotient of two operands, and their remainder if it came for free.
+    divisions: FxHashMap<(Operand, Operand), (Operand, Option<Operand>)>,
+    /// The operands of each wrapping sum. It is below either just when it carried.
+    sums: FxHashMap<Operand, [Operand; 2]>,
+}
 
 /// A constant as powers of two to add and to subtract, as few as possible.
 fn signed_digits(constant: u64) -> Vec<(u64, Calc)> {
@@ -34,8 +40,16 @@ fn reciprocal(divisor: u64, bits: u32, width: u32) -> (u128, u64) {
 }
 
 impl Packer<'_> {
+    pub fn compute(&mut self, to: Var, op: Op, a: Operand, b: Operand, computed: &mut Computed) {
+        let result = self.operate(op, a, b, self.graph.vars[to].bits, computed);
+        self.assign(to, result);
+        if op == Op::WrapAdd {
+            computed.sums.insert(Operand::Var(to), [a, b]);
+        }
+    }
+
     /// `a op b`, which is known to fit in `bits`.
-    pub fn compute(&mut self, op: Op, a: Operand, b: Operand, bits: u32, divisions: &mut Divisions) -> Operand {
+    fn operate(&mut self, op: Op, a: Operand, b: Operand, bits: u32, computed: &mut Computed) -> Operand {
         match op {
             Op::Add if a == b => self.multiply(a, Word(2), bits, true),
             Op::WrapAdd if a == b => self.multiply(a, Word(2), bits, false),
@@ -46,7 +60,7 @@ impl Packer<'_> {
             }
             Op::Mul | Op::WrapMul => self.multiply(a, b, bits, op == Op::Mul),
             Op::Div | Op::Rem => {
-                let (quotient, remainder) = *divisions.entry((a, b)).or_insert_with(|| self.divide(a, b));
+                let (quotient, remainder) = *computed.divisions.entry((a, b)).or_insert_with(|| self.divide(a, b));
                 if op == Op::Div {
                     return quotient;
                 }
@@ -64,10 +78,13 @@ impl Packer<'_> {
             Op::Shl => self.calc(Calc::Shl, a, b, bits),
             Op::Shr => self.calc(Calc::Shr, a, b, bits),
             Op::Eq => self.calc(Calc::Eq, a, b, 1),
-            Op::Lt => self.calc(Calc::Lt, a, b, 1),
-            Op::Gt => self.calc(Calc::Lt, b, a, 1),
+            Op::Lt => match computed.sums.get(&a) {
+                Some(&[x, y]) if b == x || b == y => self.calc(Calc::Carry, x, y, 1),
+                _ => self.calc(Calc::Lt, a, b, 1),
+            },
+            Op::Gt => self.operate(Op::Lt, b, a, 1, computed),
             Op::Ne | Op::Le | Op::Ge => {
-                let opposite = self.compute(op.negated(), a, b, 1, divisions);
+                let opposite = self.operate(op.negated(), a, b, 1, computed);
                 self.calc(Calc::Xor, opposite, Word(1), 1)
             }
         }

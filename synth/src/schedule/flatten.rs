@@ -4,7 +4,7 @@
 //! to its own procedure pushes what is live, the link included. Any other call leaves those values in pinned
 //! variables, so a program with no such recursion has no stack.
 
-use super::arithmetic::Divisions;
+use super::arithmetic::Computed;
 use super::calls::CallGraph;
 use super::frames::{self, Frames, Row};
 use super::messages::{beat_fields, header};
@@ -244,10 +244,10 @@ impl Flattener<'_> {
         let mut args: Vec<Operand> = block.exit.operands().into_iter().map(|value| self.operand(value)).collect();
 
         let mut packer = Packer::new(&mut self.graph);
-        let (mut records, mut divisions) = (Records::default(), Divisions::default());
+        let (mut records, mut computed) = (Records::default(), Computed::default());
         for ((instr, span), operands) in block.code.iter().zip(code) {
             packer.graph.span = *span;
-            pack_instr(&mut packer, &self.vars, instr, operands, &mut records, &mut divisions);
+            pack_instr(&mut packer, &self.vars, instr, operands, &mut records, &mut computed);
         }
         packer.graph.span = block.span;
         if let Exit::Branch { .. } = block.exit {
@@ -312,13 +312,10 @@ fn pack_instr(
     instr: &Instr,
     operands: Vec<Operand>,
     records: &mut Records,
-    divisions: &mut Divisions,
+    computed: &mut Computed,
 ) {
     match *instr {
-        Instr::Compute { to, op, .. } => {
-            let result = packer.compute(op, operands[0], operands[1], packer.graph.vars[vars[&to]].bits, divisions);
-            packer.assign(vars[&to], result);
-        }
+        Instr::Compute { to, op, .. } => packer.compute(vars[&to], op, operands[0], operands[1], computed),
         Instr::Alloc { to, .. } => records.alloc(packer, vars[&to], &operands),
         Instr::Load { ref to, .. } => {
             records.load(packer, operands[0], &to.iter().map(|field| field.map(|reg| vars[&reg])).collect::<Vec<_>>());

@@ -78,8 +78,8 @@ impl<'a> Packer<'a> {
         }
         let arrival = |cycle| timing::of_calc(calc, self.timed(a, cycle), self.timed(b, cycle), bits);
         let mut cycle = self.earliest(&[a, b]);
-        // A flag is likely to be a condition.
-        let latest = if bits == 1 && calc != Calc::Carry { LATEST_CONDITION } else { LATEST_VALUE };
+        // A comparison is likely to be a condition.
+        let latest = if matches!(calc, Calc::Eq | Calc::Lt) { LATEST_CONDITION } else { LATEST_VALUE };
         if arrival(cycle).high > latest.max(arrival(cycle + 1).high) {
             cycle += 1;
         }

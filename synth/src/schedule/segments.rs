@@ -6,8 +6,8 @@ use goi_lang::{Fault, Span, bits_for, deeper, entity};
 
 entity!(SegmentId, "segment");
 
-/// A segment with more operators than this, counting those that follow it, is not copied into several states.
-const MOST_COPIED: u32 = 3;
+/// A segment with more operators than this, on some path from it, is not copied into several states.
+const MOST_COPIED: u32 = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Operand {
@@ -228,7 +228,7 @@ impl Graph {
         }
         weights[id] = Some(0);
         let successors = self.segments[id].next.successors().into_iter();
-        let rest = successors.fold(0, |sum, next| deeper(|| self.weigh(next, weights)).saturating_add(sum));
+        let rest = successors.map(|next| deeper(|| self.weigh(next, weights))).max().unwrap_or(0);
         let mut weight = self.own_weight(id).saturating_add(rest);
         if self.segments[id].entry == Entry::Shared && weight > MOST_COPIED {
             (self.segments[id].entry, weight) = (Entry::Head, 0);

@@ -6,8 +6,8 @@ use super::{Calc, Source, Units};
 const LUT: u32 = 3;
 /// A value on its way to a register has its multiplexer still to pass.
 pub const LATEST_VALUE: u32 = 21;
-/// A condition also has to be decoded, and to reach every bit of those multiplexers.
-pub const LATEST_CONDITION: u32 = 16;
+/// A condition also has to reach every bit of those multiplexers. This lets a comparison follow an adder.
+pub const LATEST_CONDITION: u32 = 20;
 
 /// Later than any comparison that needs no carry chain.
 pub const LATE: u32 = 13;

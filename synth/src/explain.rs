@@ -6,6 +6,7 @@ use crate::sic::{Exit, Instr};
 use crate::{Compiled, Tokens, frame};
 use goi_lang::Span;
 use goi_lang::front::Source;
+use goi_lang::rewrite::Rewritten;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
 
@@ -50,24 +51,45 @@ pub fn explain(compiled: &Compiled, source: &Source) -> Result<String, TooLarge>
             if let Some(&(Instr::Mark, span)) = block.code.first()
                 && recursive.contains(&span)
             {
-                let mut text = format!(
-                    "{} (line {}): {}\n",
-                    block.name,
-                    source.position(span).0,
-                    verdict(&costs[&calls.cycle(first)])
-                );
-                for lazy in compiled.core.lazy.iter().filter(|lazy| lazy.function == block.name) {
-                    let (name, place, reason) = (&lazy.name, at(lazy.span), &lazy.reason);
-                    text += &format!("  `{name}` stays lazy: {reason}. A `let !` at {place} would run it first.\n");
-                }
-                paragraphs.insert((span, text));
+                let costs = &costs[&calls.cycle(first)];
+                let head = format!("{} (line {}): {}\n", block.name, source.position(span).0, verdict(costs));
+                paragraphs.insert((span, head + &advice(&compiled.core, &block.name, costs, &at)));
             }
         }
     }
     if paragraphs.is_empty() {
         return Ok("The program has no recursive function.\n".into());
     }
-    Ok(paragraphs.into_iter().map(|(_, text)| text).collect())
+    Ok(without_repeats(paragraphs.into_iter().map(|(_, text)| text)))
+}
+
+/// Copies of a function, and functions with no name on one line, read the same.
+fn without_repeats(texts: impl Iterator<Item = String>) -> String {
+    let mut seen = FxHashSet::default();
+    texts.filter(|text| seen.insert(text.clone())).collect()
+}
+
+fn advice(core: &Rewritten, function: &str, costs: &Costs, at: &dyn Fn(Span) -> String) -> String {
+    let mut lines = Vec::new();
+    for lazy in core.lazy.iter().filter(|lazy| lazy.function == function) {
+        let (name, place, reason) = (&lazy.name, at(lazy.span), lazy.reason);
+        lines.push(format!("  `{name}` stays lazy: {reason}. A `let !` at {place} would run it first.\n"));
+    }
+    if lines.is_empty() && !costs.records.is_empty() {
+        lines.push(
+            "  A closure holds a function that is passed on or returned, or an argument given to such a function.\n  \
+             Pass numbers instead, such as a pair's parts as two parameters, or run arguments first with `let !`.\n"
+                .to_owned(),
+        );
+    }
+    for flagged in core.flagged.iter().filter(|flagged| flagged.function == function) {
+        let (name, place, reason) = (&flagged.name, at(flagged.span), flagged.reason);
+        lines.push(format!(
+            "  `{name}` carries a fault flag: {reason} at {place}, and is not always needed. \
+             A `let !` of it at the function's start would drop the flag.\n"
+        ));
+    }
+    without_repeats(lines.into_iter())
 }
 
 fn verdict(costs: &Costs) -> String {

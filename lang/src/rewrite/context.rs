@@ -1,7 +1,7 @@
 //! What all passes share: the variables, the counts of rewrites and the budget for copies.
 
 use super::code::{Atom, Def, Expr, Form};
-use super::report::{Fired, Rule};
+use super::report::{Fired, LazyValue, Rule};
 use crate::{Program, Span, TypeId, Types, Var, VarId, Width, deeper};
 use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
@@ -20,6 +20,8 @@ pub struct Context {
     pub inputs: Vec<VarId>,
     pub has_nodes: bool,
     pub fired: Fired,
+    /// The parameters that have been given flags for faults.
+    pub flagged: Vec<LazyValue>,
     largest: usize,
     room: usize,
 }
@@ -34,6 +36,7 @@ impl Context {
             inputs: Vec::new(),
             has_nodes: program.interface.nodes.len() > 1,
             fired: Fired::default(),
+            flagged: Vec::new(),
             largest,
             room: largest - program.terms.len(),
         }

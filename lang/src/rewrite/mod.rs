@@ -25,12 +25,14 @@ pub struct Rewritten {
     pub fired: Fired,
     /// What is still lazy in each recursive function, in source order.
     pub lazy: Vec<LazyValue>,
+    /// The parameters that are computed early, and carried as a word and a flag for its fault.
+    pub flagged: Vec<LazyValue>,
 }
 
 impl Rewritten {
     /// A program that no rewrite has touched.
     pub fn unchanged(program: Program) -> Self {
-        Self { program, fired: Fired::default(), lazy: Vec::new() }
+        Self { program, fired: Fired::default(), lazy: Vec::new(), flagged: Vec::new() }
     }
 }
 
@@ -82,7 +84,7 @@ fn rewrite_by(pipeline: &[Stage], program: &Program) -> Rewritten {
     let (mut cx, mut body) = normalise::normalise(program);
     pipeline.iter().for_each(|stage| stage.run(&mut cx, &mut body));
     let lazy = if body.has_lazy_values() { report::lazy_values(&cx, &body) } else { Vec::new() };
-    Rewritten { program: export::export(&cx, &body, &program.interface), fired: cx.fired, lazy }
+    Rewritten { program: export::export(&cx, &body, &program.interface), fired: cx.fired, lazy, flagged: cx.flagged }
 }
 
 impl Stage<'_> {

@@ -99,7 +99,7 @@ impl fmt::Display for Reason {
     }
 }
 
-/// A parameter or a `let` of a recursive function that is still computed on demand.
+/// A parameter or a `let` of a recursive function that is computed, or raises its fault, only on demand.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct LazyValue {
     pub function: String,
@@ -112,19 +112,23 @@ pub struct LazyValue {
     pub reason: Reason,
 }
 
-pub(super) fn lazy_values(cx: &Context, body: &Expr) -> Vec<LazyValue> {
-    let laziness = Laziness::at_best(cx, body);
-    let mut found = Vec::new();
-    let mut report = |function: &Def, var: VarId, is_parameter| {
-        found.extend(laziness.cause(var).map(|(span, reason)| LazyValue {
+impl LazyValue {
+    pub(super) fn of(cx: &Context, laziness: &Laziness, function: &Def, var: VarId) -> Option<Self> {
+        laziness.cause(var).map(|(span, reason)| Self {
             function: name_of(cx, function.name).to_owned(),
             function_span: cx.vars[function.name].span,
             name: name_of(cx, var).to_owned(),
-            is_parameter,
+            is_parameter: function.params.contains(&var),
             span,
             reason,
-        }));
-    };
+        })
+    }
+}
+
+pub(super) fn lazy_values(cx: &Context, body: &Expr) -> Vec<LazyValue> {
+    let laziness = Laziness::at_best(cx, body);
+    let mut found = Vec::new();
+    let mut report = |function: &Def, var: VarId| found.extend(LazyValue::of(cx, &laziness, function, var));
     let calls = body.descendants().filter(|expr| matches!(expr.form, Form::Call(..)));
     let arguments: FxHashSet<VarId> = calls.flat_map(Expr::own_vars).collect();
     let mut pending: Vec<(&Expr, Option<&Def>)> = vec![(body, None)];
@@ -132,9 +136,9 @@ pub(super) fn lazy_values(cx: &Context, body: &Expr) -> Vec<LazyValue> {
         for def in expr.defs() {
             let is_recursive = def.is_function() && matches!(expr.form, Form::Rec(..));
             if is_recursive {
-                def.params.iter().for_each(|&param| report(def, param, true));
+                def.params.iter().for_each(|&param| report(def, param));
             } else if let Some(function) = within.filter(|_| !arguments.contains(&def.name)) {
-                report(function, def.name, false);
+                report(function, def.name);
             }
             pending.push((&def.body, if is_recursive { Some(def) } else { within }));
         }

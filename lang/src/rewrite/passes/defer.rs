@@ -4,10 +4,10 @@
 //! through parameters. So the `a + b` that a Fibonacci loop never uses costs one bit instead of a chain of thunks.
 
 use super::flagged::{FAULTS, Flagged, Straight};
-use crate::rewrite::Rule;
 use crate::rewrite::analysis::Laziness;
 use crate::rewrite::code::{Atom, Binding, Def, Expr, Form, Site};
 use crate::rewrite::context::Context;
+use crate::rewrite::{LazyValue, Rule};
 use crate::{Fault, Op, TypeId, Var, VarId};
 use rustc_hash::FxHashMap;
 
@@ -67,6 +67,8 @@ impl Deferrer<'_> {
             });
             if faults.contains(&true) {
                 self.deferred.insert(param, Flagged { value: Atom::Var(param), flags });
+                let flagged = LazyValue::of(self.cx, &self.laziness, def, param);
+                self.cx.flagged.extend(flagged);
             }
         }
         self.cx.retype(def);

@@ -37,6 +37,12 @@ impl Diagnostic {
         self
     }
 
+    /// Replaces the advice so far.
+    pub(super) fn only_help(mut self, text: &str) -> Self {
+        self.0.help.clear();
+        self.help(text)
+    }
+
     pub fn message(&self) -> &str {
         &self.0.message
     }

@@ -62,9 +62,20 @@ fn elaborate(mut syntax: syntax::Syntax, width: Width) -> Result<Checked, Diagno
         Some(span) => error
             .label(span, "this `let` has an `in`, so it is an argument of the term before it")
             .help("to end a definition before a `let … in`, write `;;`"),
-        None => error,
+        None => closing_term(error, &syntax),
     })?;
     entry::assemble(syntax, typing, width)
+}
+
+/// An error in an application that runs on to an unindented line most likely comes from a missing `;;`.
+fn closing_term(error: Diagnostic, syntax: &syntax::Syntax) -> Diagnostic {
+    let is_at_fault = |application: Span| error.span().is_some_and(|span| application.contains(span));
+    match syntax.terms_as_arguments.iter().find(|&&(_, application)| is_at_fault(application)) {
+        Some(&(span, _)) => error
+            .label(span, "this line continues the term before it")
+            .only_help("to end the definition before this line, write `;;`, or start the line with `let main =`"),
+        None => error,
+    }
 }
 
 fn pin_file(text: &str) -> Option<Diagnostic> {

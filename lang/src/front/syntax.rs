@@ -135,6 +135,8 @@ pub struct Syntax<'a> {
     pub items: Vec<Item>,
     /// A `let` that starts its line like a definition, but has an `in` and so is an argument.
     pub let_as_argument: Option<Span>,
+    /// Any other argument that starts its line, like a closing term: its first word, and the whole application.
+    pub terms_as_arguments: Vec<(Span, Span)>,
 }
 
 impl<'a> Syntax<'a> {

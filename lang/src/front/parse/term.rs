@@ -42,13 +42,20 @@ impl<'a> Parser<'a> {
     fn application(&mut self) -> Parsed<ExprId> {
         let start = self.here();
         let mut function = self.located()?;
+        let mut unindented = None;
         while self.argument_follows() {
             let at = self.here();
-            if matches!(self.peek(), Token::Let | Token::LetRec) && self.text[..at.start as usize].ends_with('\n') {
-                self.syntax.let_as_argument.get_or_insert(at);
+            if self.text[..at.start as usize].ends_with('\n') {
+                match self.peek() {
+                    Token::Let | Token::LetRec => self.syntax.let_as_argument.get_or_insert(at),
+                    _ => unindented.get_or_insert(at),
+                };
             }
             let argument = self.located()?;
             function = self.finish(Expr::App(function, argument), start)?;
+        }
+        if let Some(at) = unindented {
+            self.syntax.terms_as_arguments.push((at, self.since(start)));
         }
         Ok(function)
     }

@@ -64,6 +64,7 @@ fn a_bad_description_names_its_fault() {
         ("clock_mhz", "clock", "unknown field `clock`"),
         ("= 48", "= 0.5", "115200 baud cannot be made"),
         ("= 48", "= nan", "115200 baud cannot be made"),
+        ("tx = 'B2'", "tx = 'b1'", "`rx` and `tx` are both on pin b1"),
         ("tx = 'B2'", "", "missing field `tx`"),
         ("[pins]", "leds = 'low'\n[pins]", "no pin for `led_busy`"),
         ("[pins]", "[pins]\nbutton = 'C1'", "needs `button = "),

@@ -4,6 +4,7 @@ use super::{Chip, Family};
 use goi_hdl::board::{Level, Wiring, bit_period};
 use goi_machines::Device;
 use serde::Deserialize;
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
@@ -161,6 +162,7 @@ impl Description {
         };
         let wiring = Wiring { leds: self.leds.map(Level::from), button: self.button.map(Level::from) };
         check_pins(&constraints, wiring)?;
+        check_pins_differ(&constraints, wiring)?;
         Ok(Board {
             name: self.name,
             description: self.description,
@@ -176,10 +178,31 @@ impl Description {
     }
 }
 
+/// The words of each statement of a pin file, without its comments.
+fn statements(constraints: &str) -> impl Iterator<Item = Vec<&str>> {
+    let code = constraints.lines().filter_map(|line| line.split('#').next()?.split("//").next());
+    code.flat_map(|line| line.split(';')).map(|statement| {
+        statement.split(|c: char| c.is_whitespace() || c == '"').filter(|word| !word.is_empty()).collect()
+    })
+}
+
+fn check_pins_differ(constraints: &str, wiring: Wiring) -> Result<(), String> {
+    let (ports, mut owners) = (wiring.pins(), BTreeMap::new());
+    let places = |words: &Vec<&str>| matches!(words.first(), Some(&("set_io" | "LOCATE" | "IO_LOC")));
+    for words in statements(constraints).filter(places) {
+        let mut rest = words.into_iter().skip_while(|word| !ports.contains(word)).filter(|&word| word != "SITE");
+        if let (Some(port), Some(pin)) = (rest.next(), rest.next())
+            && let Some(other) = owners.insert(pin.to_uppercase(), port).filter(|&other| other != port)
+        {
+            return Err(format!("`{other}` and `{port}` are both on pin {pin}"));
+        }
+    }
+    Ok(())
+}
+
 /// Some tools put a port that has no pin wherever they like, which could drive against another chip.
 fn check_pins(constraints: &str, wiring: Wiring) -> Result<(), String> {
-    let code = constraints.lines().filter_map(|line| line.split('#').next()?.split("//").next());
-    let words: Vec<&str> = code.flat_map(|line| line.split(|c: char| c.is_whitespace() || c == '"')).collect();
+    let words: Vec<&str> = statements(constraints).flatten().collect();
     let needed = wiring.pins();
     if let Some(port) = needed.iter().find(|port| !words.contains(port)) {
         return Err(format!("it has no pin for `{port}`"));

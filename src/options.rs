@@ -84,7 +84,7 @@ impl Options {
         Self { stack: Some(words), ..self }
     }
 
-    /// `--heap`: the cells in each node's heap, for tree tokens.
+    /// `--heap`: the cells in each node's heap. Only tree tokens have one.
     pub fn heap(self, cells: u32) -> Self {
         Self { heap: Some(cells), ..self }
     }
@@ -118,9 +118,6 @@ impl Options {
                 return Err(Error::usage(format!("{option} must be from 1 to {LARGEST_STORE}")));
             }
         }
-        if self.heap.is_some() && self.tokens == Tokens::Frame {
-            return Err(Error::usage("--heap needs --tokens tree: frame tokens have a stack and no heap"));
-        }
         if matches!(self.build.clock, Some(Speed::Mhz(mhz)) if !(mhz.is_finite() && mhz > 0.0)) {
             return Err(Error::usage("--clock must be a frequency above zero"));
         }
@@ -136,10 +133,11 @@ impl Options {
             Tokens::Frame => goi_machines::Tokens::Frame,
             Tokens::Tree => goi_machines::Tokens::Tree,
         };
+        let heap = self.heap.filter(|_| self.tokens == Tokens::Tree);
         Ok(Settings {
             width,
             lowering: Lowering { tokens, rewrite: !self.unoptimised, single_node: self.single_node },
-            hardware: Hardware { arch, device: board.device(), stack: self.stack, heap: self.heap },
+            hardware: Hardware { arch, device: board.device(), stack: self.stack, heap },
             board,
             top: self.top.clone(),
             build: self.build.clone(),

@@ -69,8 +69,9 @@ impl Program {
     }
 
     /// Writes [`verilog`](Self::verilog) as `<top>.v` in a folder, which is made if need be, and gives the file's path.
+    /// A file of that name is replaced only if goi-synth generated it.
     pub fn write_verilog(&self, folder: impl AsRef<Path>) -> Result<PathBuf> {
-        self.write(folder.as_ref(), &format!("{}.v", self.top()), &self.verilog()?)
+        Ok(files::write_generated(vec![self.verilog_file(folder.as_ref())?], self.sources())?.remove(0))
     }
 
     /// A self-checking Verilog testbench, `<top>_tb`, that makes the calls of the program's `test:` lines.
@@ -107,10 +108,8 @@ impl Program {
         })
     }
 
-    pub(crate) fn write(&self, folder: &Path, name: &str, text: &str) -> Result<PathBuf> {
-        let path = folder.join(name);
-        files::write(&path, text.as_bytes(), self.sources())?;
-        Ok(path)
+    pub(crate) fn verilog_file(&self, folder: &Path) -> Result<(PathBuf, String)> {
+        Ok((folder.join(format!("{}.v", self.top())), self.verilog()?))
     }
 
     /// Each `test:` line, with what the simulated hardware does when they are called back to back.

@@ -2,6 +2,7 @@
 
 use crate::board::Board;
 use crate::error::{Error, Result};
+use crate::files::is_standard_stream;
 use crate::options::{Options, Settings};
 use goi_hdl::Design;
 use goi_hdl::verilog::{self, Verilog};
@@ -162,19 +163,15 @@ impl Settings {
     }
 }
 
-fn is_standard_input(path: &Path) -> bool {
-    path == Path::new("-")
-}
-
 /// What a program's outputs are named after.
 pub(crate) fn stem(path: &Path) -> String {
     match path.file_stem().map(|stem| stem.to_string_lossy()) {
-        Some(stem) if !is_standard_input(path) && stem.contains(|c| c != '.') => stem.into_owned(),
+        Some(stem) if !is_standard_stream(path) && stem.contains(|c| c != '.') => stem.into_owned(),
         _ => "main".to_owned(),
     }
 }
 
 pub(crate) fn source_files(path: &Path, settings: &Settings) -> Vec<PathBuf> {
-    let program = if is_standard_input(path) { Path::new("/dev/stdin") } else { path };
+    let program = if is_standard_stream(path) { Path::new("/dev/stdin") } else { path };
     [&[program.to_owned()], &settings.board.files[..]].concat()
 }

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::interrupt::remove_on_interrupt;
 use crate::options::Settings;
 use crate::{Program, console, files};
-use goi_boards::fpga::{Clock, Flow, Programmer, Target};
+use goi_boards::fpga::{Clock, Family, Flow, Programmer, Target, check_memories};
 use goi_hdl::Design;
 use goi_hdl::board::check_self_contained;
 use goi_hdl::verilog;
@@ -101,23 +101,24 @@ impl Job<'_> {
             Some(Speed::Fastest) | None => Clock::direct(board),
         };
         let family = board.family();
-        for path in [outputs.module(), outputs.board(), outputs.pins(family), outputs.bitstream(family)] {
-            files::guard(&path, outputs.sources)?;
-        }
+        files::guard(&outputs.bitstream(family), outputs.sources)?;
 
         let module = verilog::emit(&design.netlist, outputs.top, self.source);
         let target = Target { board, design, top: outputs.top, module: &module.text };
         let alone = check_self_contained(design);
         if bitstream {
             alone.clone().map_err(Error::failed)?;
+            check_memories(board, design).map_err(Error::failed)?;
         }
-        let mut written = vec![outputs.write(outputs.module(), &module.text)?];
+        let mut texts = vec![(outputs.module(), module.text.clone())];
         if alone.is_ok() {
-            written.push(self.write_top(target, clock)?);
-            written.push(outputs.write(outputs.pins(family), &board.constraints)?);
+            let comment = if family == Family::Gowin { "//" } else { "#" };
+            texts.push(self.top_file(target, clock)?);
+            texts.push((outputs.pins(family), format!("{comment} {}.\n{}", files::MARK, board.constraints)));
         } else {
             console::note("the module has ports for your own hardware, so there is no top level for a board");
         }
+        let written = files::write_generated(texts, outputs.sources)?;
         if bitstream {
             return self.implement(target, &module, clock, written);
         }
@@ -126,8 +127,8 @@ impl Job<'_> {
         Ok(json!({ "files": names }))
     }
 
-    fn write_top(&self, target: Target<'_>, clock: Clock) -> Result<PathBuf> {
-        self.outputs.write(self.outputs.board(), target.board_verilog(clock).map_err(Error::failed)?)
+    fn top_file(&self, target: Target<'_>, clock: Clock) -> Result<(PathBuf, String)> {
+        Ok((self.outputs.board(), target.board_verilog(clock).map_err(Error::failed)?))
     }
 
     fn implement(
@@ -146,7 +147,7 @@ impl Job<'_> {
         let routed = if args.clock == Some(Speed::Fastest) { flow.route_fastest() } else { flow.route(clock) };
         let routed = routed.map_err(Error::failed)?;
         if routed.clock != clock {
-            self.write_top(target, routed.clock)?;
+            files::write_generated(vec![self.top_file(target, routed.clock)?], outputs.sources)?;
         }
         for (path, contents) in outputs.work().into_iter().zip(&routed.work) {
             outputs.write(path, contents)?;

@@ -48,6 +48,8 @@ impl Outputs<'_> {
 
     /// Removes what an earlier build made of the module, for whatever family. Sources stay, whatever their names.
     pub fn discard(&self) -> Result<()> {
+        // A bitstream beside a module of the user's own is not ours either.
+        files::guard_generated(&self.module(), self.sources)?;
         let bitstreams = Family::ALL.map(|family| self.bitstream(family));
         for path in bitstreams.into_iter().chain([self.report(), self.board()]).chain(self.work()) {
             if path.is_file() && !is_a_namesake(&path) && files::guard(&path, self.sources).is_ok() {
@@ -58,13 +60,17 @@ impl Outputs<'_> {
     }
 }
 
-/// `report.json` and `*.fs` are common names, so a file of the user's own may have one.
+/// `report.json`, `*.fs` and `*_board.v` are common names, so a file of the user's own may have one.
 fn is_a_namesake(path: &Path) -> bool {
     let text = || fs::read_to_string(path).unwrap_or_default();
     if path.ends_with("report.json") {
         return !text().contains("\"fmax_mhz\"");
     }
-    path.extension().is_some_and(|extension| extension == "fs") && !text().starts_with("1111")
+    match path.extension().and_then(|extension| extension.to_str()) {
+        Some("fs") => !text().starts_with("1111"),
+        Some("v") => !files::is_generated(path),
+        _ => false,
+    }
 }
 
 /// Leaves no bitstream or report in `folder` that could pass for the result of the build to come.

@@ -4,7 +4,7 @@ use super::build::DEFAULT_SEED;
 use super::progress::Progress;
 use crate::Program;
 use crate::error::{Error, Result};
-use goi_boards::fpga::{Clock, Family, Flow, Target, netlists};
+use goi_boards::fpga::{Clock, Family, Flow, Target, check_memories, netlists};
 use goi_boards::simulators::{self, Observed, Simulator};
 use goi_boards::tool::Tool;
 use goi_hdl::board::check_self_contained;
@@ -64,6 +64,7 @@ fn bitstream(
         return Err(Error::usage(format!("only an ice40 bitstream can be read back: for {family}, use --level gates")));
     }
     check_self_contained(target.design).map_err(Error::failed)?;
+    check_memories(board, target.design).map_err(Error::failed)?;
     let ending: Vec<Call> = calls.iter().filter(|call| call.outcome != Err(Fault::Timeout)).cloned().collect();
     if ending.is_empty() {
         return Err(Error::faulted("timeout: `sim` gives no answer, so there is none to look for at the serial pins"));

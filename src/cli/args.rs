@@ -1,7 +1,7 @@
 //! The options that several commands share.
 
 use crate::error::{Error, Result};
-use crate::{Architecture, Options, Program, Tokens};
+use crate::{Architecture, Options, Program, Tokens, console};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueHint};
 use goi_boards::fpga::Family;
@@ -9,6 +9,8 @@ use goi_lang::front::Call;
 use std::path::{Path, PathBuf};
 
 const MACHINE: &str = "The machine";
+/// The options that shape only the hardware.
+pub(super) const HARDWARE: &[&str] = &["--arch", "--stack", "--heap", "--target", "--board", "--top"];
 
 /// Parses one of a few names, each with its help.
 pub(super) fn choice<T: Copy + Send + Sync + 'static>(
@@ -86,14 +88,6 @@ impl LoweringArgs {
             ..Options::default()
         }
     }
-
-    /// The options for something that has tree tokens by its nature.
-    pub fn with_tree_tokens(&self, what: &str) -> Result<Options> {
-        if self.tokens == Some(Tokens::Frame) {
-            return Err(Error::usage(format!("{what} has tree tokens, so it cannot take --tokens frame")));
-        }
-        Ok(self.options().tokens(Tokens::Tree))
-    }
 }
 
 #[derive(Args)]
@@ -141,7 +135,42 @@ impl MachineArgs {
         Ok(self.options().architecture(Architecture::Cores).single_node(true))
     }
 
+    /// The options for `what`, which is no hardware and has tree tokens by its nature.
+    pub fn with_tree_tokens(&self, what: &str) -> Options {
+        let tokens = (self.lowering.tokens == Some(Tokens::Frame)).then_some("--tokens");
+        self.note_unused(&[HARDWARE, tokens.as_slice()].concat(), what);
+        self.options().tokens(Tokens::Tree)
+    }
+
+    /// A script may pass the same options to every command, so those that do not apply get only a note.
+    pub fn note_unused(&self, unused: &[&str], what: &str) {
+        let options = [
+            ("--tokens", self.lowering.tokens.is_some()),
+            ("-O", self.lowering.optimisation.is_some()),
+            ("--single-node", self.lowering.single_node),
+            ("--arch", self.arch.is_some()),
+            ("--stack", self.stack.is_some()),
+            ("--heap", self.heap.is_some()),
+            ("--target", self.target.is_some()),
+            ("--board", self.board.is_some()),
+            ("--top", self.top.is_some()),
+        ];
+        let given = options.into_iter().filter(|(name, given)| *given && unused.contains(name));
+        let names: Vec<&str> = given.map(|(name, _)| name).collect();
+        if !names.is_empty() {
+            let verb = if names.len() == 1 { "has" } else { "have" };
+            console::note(format!("note: {} {verb} no effect on {what}", names.join(", ")));
+        }
+    }
+
+    pub fn note_unused_heap(&self) {
+        if self.lowering.tokens != Some(Tokens::Tree) {
+            self.note_unused(&["--heap"], "frame tokens");
+        }
+    }
+
     pub fn open(&self, path: &Path) -> Result<Program> {
+        self.note_unused_heap();
         Program::open(path, &self.options())
     }
 }

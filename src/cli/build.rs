@@ -4,7 +4,7 @@ use super::MachineArgs;
 use crate::board::{self, BuildArgs};
 use crate::error::{Error, Exit, Result};
 use crate::program::{source_files, stem};
-use crate::{Program, console};
+use crate::{Program, console, files};
 use clap::builder::PossibleValuesParser;
 use goi_boards::fpga::Family;
 use goi_lang::front::Source;
@@ -68,7 +68,11 @@ enum Goal {
 
 impl Build {
     pub fn run(self) -> Result<Exit> {
+        if self.output.as_deref().is_some_and(files::is_standard_stream) {
+            return Err(Error::usage("a build writes several files, so -o needs a folder, and cannot be `-`"));
+        }
         let goal = self.goal()?;
+        self.machine.note_unused_heap();
         let mut options = if self.board.loadable { self.machine.loadable()? } else { self.machine.options() };
         options.family.take_if(|_| matches!(goal, Goal::C { .. }));
         let settings = options.settings()?;
@@ -103,8 +107,8 @@ impl Build {
             Goal::Explanation => json!({}),
             Goal::C { mpi } => write_c(program, mpi, folder)?,
             Goal::Testbench => {
-                let (name, testbench) = (format!("{}_tb.v", program.top()), program.testbench()?);
-                written(&[program.write_verilog(folder)?, program.write(folder, &name, &testbench)?])
+                let testbench = (folder.join(format!("{}_tb.v", program.top())), program.testbench()?);
+                write(program, vec![program.verilog_file(folder)?, testbench])?
             }
             Goal::Board { bitstream } => board::build(program, &self.board, folder, bitstream)?,
         };
@@ -159,8 +163,7 @@ impl Build {
 fn write_c(program: &Program, mpi: bool, folder: &Path) -> Result<Value> {
     let (network, hardware) = (program.network()?, program.settings().hardware);
     let files = c::emit(network, program.source(), &c::Options { mpi, stack: hardware.stack, heap: hardware.heap });
-    let paths: Result<Vec<_>> = files.iter().map(|(name, text)| program.write(folder, name, text)).collect();
-    let mut report = written(&paths?);
+    let mut report = write(program, files.into_iter().map(|(name, text)| (folder.join(name), text)).collect())?;
     let ranks = network.interface.nodes.len();
     let command = if mpi {
         report["ranks"] = ranks.into();
@@ -177,8 +180,9 @@ fn explain(program: &Program) -> Result<String> {
     Ok(text.trim_end().to_owned())
 }
 
-fn written(paths: &[PathBuf]) -> Value {
+fn write(program: &Program, texts: Vec<(PathBuf, String)>) -> Result<Value> {
+    let paths = files::write_generated(texts, program.sources())?;
     let names: Vec<String> = paths.iter().map(|path| path.display().to_string()).collect();
     console::note(format!("wrote {}", names.join(", ")));
-    json!({ "files": names })
+    Ok(json!({ "files": names }))
 }

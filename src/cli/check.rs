@@ -1,7 +1,8 @@
 //! `goi-synth check`.
 
+use super::args::{HARDWARE, MachineArgs};
 use crate::error::{Exit, Result};
-use crate::{Options, Program, console};
+use crate::{Program, console};
 use serde_json::json;
 use std::path::PathBuf;
 
@@ -10,17 +11,17 @@ pub(super) struct Check {
     /// The program, or `-` for standard input
     #[arg(value_name = "PROG")]
     program: PathBuf,
-    /// The bits in a `nat`, which every literal must fit [default: 32]
-    #[arg(long, value_name = "N")]
-    width: Option<u32>,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    machine: MachineArgs,
 }
 
 impl Check {
     pub fn run(self) -> Result<Exit> {
-        let program = Program::open(&self.program, &Options { width: self.width, ..Options::default() })?;
+        self.machine.note_unused(&[HARDWARE, &["--tokens", "-O", "--single-node"]].concat(), "a check");
+        let program = Program::open(&self.program, &self.machine.options())?;
         let (interface, ty) = (program.interface(), program.checked().main_type());
         if self.json {
             let nodes: Vec<_> = interface.nodes.values().collect();

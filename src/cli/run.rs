@@ -1,6 +1,6 @@
 //! `goi-synth run`.
 
-use super::args::{CallArgs, LoweringArgs, limit};
+use super::args::{CallArgs, HARDWARE, MachineArgs, limit};
 use super::outcome::Ending;
 use crate::error::{Error, Exit, Result};
 use crate::machine::{DEFAULT_STEPS, Machine, interpret};
@@ -29,7 +29,7 @@ pub(super) struct Run {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    lowering: LoweringArgs,
+    options: MachineArgs,
 }
 
 fn abstract_machine() -> impl TypedValueParser<Value = Machine> {
@@ -41,16 +41,16 @@ fn abstract_machine() -> impl TypedValueParser<Value = Machine> {
 impl Run {
     pub fn run(self) -> Result<Exit> {
         let machine = self.machine;
+        let what = format!("the {} machine", machine.name());
         let options = match machine {
-            Machine::Sic if self.separate => self.lowering.with_tree_tokens("--separate")?,
-            Machine::Sic => self.lowering.options(),
+            Machine::Sic if self.separate => self.options.with_tree_tokens("separate machines"),
             _ if self.separate => return Err(Error::usage("--separate needs --machine sic")),
-            Machine::Net => self.lowering.with_tree_tokens("the net")?,
-            _ if self.lowering.tokens.is_some() => {
-                let name = machine.name();
-                return Err(Error::usage(format!("the {name} machine has no token: --tokens needs --machine sic")));
+            Machine::Net => self.options.with_tree_tokens(&what),
+            _ => {
+                let lowering: &[&str] = if machine == Machine::Sic { &[] } else { &["--tokens", "-O"] };
+                self.options.note_unused(&[HARDWARE, lowering].concat(), &what);
+                self.options.options()
             }
-            _ => self.lowering.options(),
         };
         let (program, call) = self.call.open(&options)?;
         let separate = self.separate.then(|| program.separate_machines()).transpose()?;

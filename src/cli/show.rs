@@ -1,6 +1,6 @@
 //! `goi-synth show`.
 
-use super::MachineArgs;
+use super::args::{HARDWARE, MachineArgs};
 use crate::error::{Error, Exit, Result};
 use crate::{Options, Program, console, files};
 use goi_machines::{Arch, Tokens, draw, schedule};
@@ -56,7 +56,7 @@ impl Show {
         let program = Program::open(&self.program, &self.options()?)?;
         let text = self.text(&program, format)?;
         let text = text.trim_end();
-        match &self.output {
+        match self.output.as_ref().filter(|path| !files::is_standard_stream(path)) {
             Some(path) => files::write(path, format!("{text}\n").as_bytes(), program.sources())?,
             None => console::print(text)?,
         }
@@ -65,12 +65,16 @@ impl Show {
 
     fn options(&self) -> Result<Options> {
         if !self.separate {
+            match self.stage {
+                Stage::Schedule => self.machine.note_unused_heap(),
+                _ => self.machine.note_unused(HARDWARE, "this stage"),
+            }
             return Ok(self.machine.options());
         }
         if self.stage != Stage::Sic {
             return Err(Error::usage("--separate needs --stage sic"));
         }
-        self.machine.lowering.with_tree_tokens("--separate")
+        Ok(self.machine.with_tree_tokens("separate machines"))
     }
 
     fn text(&self, program: &Program, format: Format) -> Result<String> {

@@ -60,6 +60,7 @@ impl Sim {
             Some(path) if !self.loadable => self.call(path),
             path => {
                 let options = self.machine.loadable()?;
+                self.machine.note_unused_heap();
                 let program = path.as_ref().map(|path| Program::open(path, &options)).transpose()?;
                 board::serve_loadable(&options.settings()?, program.as_ref())
             }
@@ -107,6 +108,9 @@ impl Sim {
     }
 
     fn draw(&self, program: &Program, call: &Call, module: &mut Module, path: &Path, window: Window) -> Result<Report> {
+        if files::is_standard_stream(path) {
+            return Err(Error::usage("standard output is for the value, so --vcd needs a file, and cannot be `-`"));
+        }
         let save_path = path.with_extension("gtkw");
         if save_path == path {
             return Err(Error::usage("the extension .gtkw is for the save file: give --vcd a name that ends in .vcd"));

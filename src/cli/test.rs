@@ -1,14 +1,14 @@
 //! `goi-synth test`.
 
 use super::MachineArgs;
-use super::args::limit;
+use super::args::{HARDWARE, limit};
 use super::outcome::advice;
 use crate::console::{self, counted, outcome_text};
 use crate::error::{Error, Exit, Result};
 use crate::files::has_pcf_extension;
 use crate::machine::{Machine, is_as_expected};
 use crate::options::Settings;
-use crate::{Architecture, Options, Program, Tokens};
+use crate::{Architecture, Program, Tokens};
 use goi_lang::front::{Expectation, Source};
 use serde_json::json;
 use std::fs;
@@ -105,23 +105,28 @@ impl Test {
     }
 
     fn subjects(&self) -> Result<Vec<Subject>> {
-        let (wanted_tokens, wanted_arch) = (self.machine.lowering.tokens, self.machine.arch);
+        let is_named = |machine| self.machines.is_empty() || self.machines.contains(&machine);
+        let named = || SUBJECTS.into_iter().filter(|subject| is_named(subject.1));
+        // An option that describes none of the named machines narrows nothing.
+        let wanted_tokens = self.machine.lowering.tokens.filter(|&kind| named().any(|subject| subject.2 == Some(kind)));
+        let wanted_arch = self.machine.arch.filter(|_| is_named(Machine::Sim));
+        if is_named(Machine::Sim) {
+            let unused: &[&str] = if wanted_tokens == Some(Tokens::Frame) { &["--heap"] } else { &[] };
+            self.machine.note_unused(unused, "frame tokens");
+        } else {
+            let tokens = wanted_tokens.is_none().then_some("--tokens");
+            self.machine.note_unused(&[HARDWARE, tokens.as_slice()].concat(), "these machines");
+        }
         let mut subjects = Vec::new();
-        for (name, machine, tokens, arch) in SUBJECTS {
-            let is_wanted = (self.machines.is_empty() || self.machines.contains(&machine))
-                && wanted_tokens.is_none_or(|wanted| tokens == Some(wanted))
+        for (name, machine, tokens, arch) in named() {
+            let is_wanted = wanted_tokens.is_none_or(|wanted| tokens == Some(wanted))
                 && wanted_arch.is_none_or(|wanted| arch == Some(wanted));
             if is_wanted {
-                // Unless the user chose frame tokens, a heap is meant for the machines that have one.
-                let heap = self.machine.heap.filter(|_| tokens == Some(Tokens::Tree) || wanted_tokens.is_some());
-                let options = Options { heap, ..self.machine.options() };
+                let options = self.machine.options();
                 let options = options.tokens(tokens.unwrap_or_default()).architecture(arch.unwrap_or_default());
                 let takes_bench = machine == Machine::Lazy || (tokens == Some(Tokens::Frame) && !options.unoptimised);
                 subjects.push(Subject { name, machine, settings: options.settings()?, takes_bench });
             }
-        }
-        if subjects.is_empty() {
-            return Err(Error::usage("no machine fits all of --machine, --arch and --tokens"));
         }
         Ok(subjects)
     }
@@ -162,6 +167,7 @@ impl Test {
             }
             let exhausted = outcome.err().filter(|fault| fault.is_exhaustion());
             let help = exhausted.and_then(|fault| advice(program, on.machine, fault, &[]));
+            let or_bench = if line.bench || on.takes_bench { "" } else { ", or make it a `bench:` line" };
             verdict.failures.push(format!(
                 "{}:{}: `{}` gave {} on {}{}",
                 source.name(),
@@ -169,7 +175,7 @@ impl Test {
                 source.slice(line.span),
                 outcome_text(outcome, ground),
                 on.name,
-                help.map(|help| format!("\nhelp: {help}, or make it a `bench:` line")).unwrap_or_default(),
+                help.map(|help| format!("\nhelp: {help}{or_bench}")).unwrap_or_default(),
             ));
         }
         Ok(())

@@ -76,3 +76,53 @@ fn every_stage_of_every_machine_can_be_shown() {
     }
     folder.shell("goi-synth show fib.pcf --stage core | goi-synth run - 10").succeeds().prints("55\n");
 }
+
+#[test]
+fn explain_says_each_thing_once() {
+    let stream = "let cons h t = fun i -> ifz i then h else t (i - 1)\nlet zip f a b i = f (a i) (b i)\n\
+        let rec fibs = cons 0 (cons 1 (zip (fun a b -> a + b) fibs (fun i -> fibs (i + 1))))\nlet main n = fibs n";
+    let text = program(stream).run("p.pcf --explain").succeeds().stdout;
+    assert_eq!(text.matches("lambda (line 3)").count(), 1, "{text}");
+}
+
+#[test]
+fn explain_gives_advice_on_flags_and_closures() {
+    let explain = |text: &str| program(text).run("p.pcf --explain").succeeds();
+    let line = "let rec bres x y e dx dy = if x >= dx then y else if e + e + dy >= dx \
+        then bres (x + 1) (y + 1) (e + dy - dx) dx dy else bres (x + 1) y (e + dy) dx dy";
+    explain(line).shows("`e` carries a fault flag: it may overflow at 1:");
+    explain(&line.replace("dy = if", "dy = let !e = e in if")).prints("bres (line 1): a loop, with no stack\n");
+    let pairs = "let pair a b f = f a b\nlet fst p = p (fun a b -> a)\nlet snd p = p (fun a b -> b)\n\
+        let rec fibp n = ifz n then pair 0 1 else let p = fibp (n - 1) in pair (snd p) (fst p + snd p)\n\
+        let main n = fst (fibp n)";
+    explain(pairs).shows("a stack of closures").shows("Pass numbers instead");
+}
+
+#[test]
+fn memories_that_cannot_fit_are_refused_before_any_tool_runs() {
+    let folder = examples();
+    let with_no_tools = |words: &str| folder.shell(&format!("g=$(command -v goi-synth); PATH= HOME= $g {words}"));
+    for words in
+        ["fib.pcf --stack 1000000", "fib.pcf --stack 40000", "verify fib.pcf 1 --level bitstream --stack 40000"]
+    {
+        let ran = with_no_tools(&format!("{words} --target ice40")).exits(1);
+        ran.says("does not fit the icebreaker").says("smaller --stack").says("SPRAM has room for");
+    }
+    let ran = with_no_tools("fib.pcf --board icestick --stack 40000").exits(1).says("does not fit the icestick");
+    assert!(!ran.stderr.contains("SPRAM"), "{ran:?}");
+    with_no_tools("fib.pcf --target ice40 --stack 16384").exits(1).says("is not on PATH");
+    folder.run("fib.pcf --emit verilog --stack 40000").succeeds();
+}
+
+#[test]
+fn no_signal_of_a_critical_path_can_lead_to_a_comment() {
+    let text = "-- a comment\nlet rec mix a s n = ifz n then a else let t = s +% 7 in mix (a +% (a << 4 ^ t)) t (n - 1)\n\
+        let main a n = mix a 0 n";
+    let source = goi_lang::front::Source::new("p.pcf", text);
+    let checked = goi_lang::front::check(&source, goi_lang::Width::default()).unwrap();
+    let lowering = goi_machines::Lowering { tokens: goi_machines::Tokens::Frame, rewrite: true, single_node: false };
+    let network = goi_machines::compile(&checked.program, &lowering).unwrap().network;
+    let design = goi_hdl::design(&network, &goi_machines::Hardware::default()).unwrap();
+    let spans = goi_hdl::verilog::emit(&design.netlist, "p", Some(&source)).spans;
+    assert_eq!(spans.values().map(|&span| source.position(span).0).min(), Some(2));
+}

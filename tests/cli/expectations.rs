@@ -67,3 +67,13 @@ fn folders_are_searched_past_pin_files_and_loops() {
     let line = "ln -s .. a/loop && goi-synth -q p.pcf --emit verilog && goi-synth test . --machine lazy";
     folder.shell(line).succeeds().shows("ok     ./a/b/q.pcf").shows("4 checks passed, 0 failed");
 }
+
+#[test]
+fn a_bench_line_is_advised_only_where_it_would_help() {
+    let advises = |kind: &str, machine: &str| {
+        let folder = program(format!("-- {kind}: 99 => 0\nlet rec f n = ifz n then 0 else f (n - 1)"));
+        let ran = folder.run(&format!("test p.pcf --max-steps 9 --machine {machine}")).exits(1);
+        ran.says("larger --max-steps").stderr.contains("make it a `bench:` line")
+    };
+    assert!(advises("test", "krivine") && !advises("test", "lazy") && !advises("bench", "lazy"));
+}

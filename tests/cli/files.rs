@@ -109,3 +109,38 @@ fn an_interrupt_gives_a_message_and_no_half_of_a_file() {
     assert_eq!((output.status.code(), &*output.stderr), (Some(130), &b"error: interrupted\n"[..]));
     assert_eq!(folder.list("out"), [""; 0]);
 }
+
+#[test]
+fn a_build_replaces_only_the_code_that_it_generated() {
+    for options in ["--emit testbench", "--emit verilog", "--board tangnano9k --emit verilog", "--target mpi"] {
+        let folder = examples();
+        let build = |out: &str| folder.run(&format!("fib.pcf {options} -o {out}"));
+        build("ours").succeeds();
+        build("ours").succeeds();
+        for name in folder.list("ours") {
+            let (out, path) = (format!("with-{name}"), format!("with-{name}/{name}"));
+            folder.write(&path, "// mine\nset_io clk 35");
+            build(&format!("{out}/new/..")).exits(2).says(&name).says("never overwritten");
+            build(&out).exits(2).says(&path);
+            assert_eq!(folder.read(&path), "// mine\nset_io clk 35");
+            assert_eq!(folder.list(&out).len(), 2, "only it and the folder `new` are there");
+        }
+    }
+}
+
+#[test]
+fn a_top_level_of_ones_own_stays_beside_a_module_that_needs_it() {
+    let folder = program("extern rom : nat -> nat = fun x -> x\nlet main n = rom n");
+    folder.write("p_board.v", "// mine");
+    folder.run("p.pcf --emit verilog -o .").succeeds();
+    assert_eq!(folder.read("p_board.v"), "// mine");
+}
+
+#[test]
+fn a_dash_is_standard_output() {
+    let folder = examples();
+    let before = folder.list("");
+    folder.run("show fib.pcf --stage core -o -").succeeds().shows("let rec fib");
+    folder.run("trace fib.pcf 1 -o -").succeeds().shows("<svg");
+    assert_eq!(folder.list(""), before);
+}

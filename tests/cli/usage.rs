@@ -40,7 +40,8 @@ fn wrong_usage_exits_with_2_and_writes_nothing() {
         ("sim fib.pcf 3 --width 1", "from 2 to 64"),
         ("sim fib.pcf 3 --width 65", "from 2 to 64"),
         ("sim fib.pcf 3 --stack 0", "--stack must be from 1"),
-        ("sim fib.pcf 3 --heap 64", "--heap needs --tokens tree"),
+        ("sim fib.pcf 3 --vcd -", "cannot be `-`"),
+        ("fib.pcf --emit verilog -o -", "cannot be `-`"),
         ("sim fib.pcf 3 --max-cycles 0", "at least 1"),
         ("sim fib.pcf 3 --vcd-from 2", "--vcd"),
         ("sim fib.pcf 3 --vcd w.vcd --vcd-from 9 --vcd-to 2", "is after"),
@@ -49,11 +50,8 @@ fn wrong_usage_exits_with_2_and_writes_nothing() {
         ("sim fib.pcf 3 --target c", "invalid value"),
         ("sim fib.pcf 3 --board nonesuch", "icebreaker"),
         ("run fib.pcf 3 --machine sim", "invalid value"),
-        ("run fib.pcf 3 --tokens tree", "has no token"),
-        ("run fib.pcf 3 --machine net --tokens frame", "has tree tokens"),
         ("run fib.pcf 3 --separate", "needs --machine sic"),
         ("show fib.pcf --stage core --format svg", "can be drawn"),
-        ("test fib.pcf --machine lazy --arch cores", "no machine fits"),
         ("trace fib.pcf 3 --max-steps 1000001", "at most"),
         ("fib.pcf --target ice40 --board ulx3s", "--target ecp5"),
         ("fib.pcf --target c --arch cores", "--arch cannot go with --target c"),
@@ -77,4 +75,30 @@ fn a_program_that_cannot_be_read_or_is_rejected_exits_with_1() {
         folder.run(&command.replace("{}", "absent.pcf")).exits(1).says("cannot read absent.pcf");
     }
     folder.run("check .").exits(1).says("cannot read .");
+}
+
+#[test]
+fn options_that_do_not_apply_get_one_note() {
+    let folder = examples();
+    let options = "--arch cores --stack 100 --heap 64 --target ice40 --board icestick --tokens frame -O0";
+    let runs = crate::ABSTRACT_MACHINES.map(|machine| format!("run fib.pcf 3 --machine {machine}"));
+    let others = ["check fib.pcf", "show fib.pcf --stage net", "trace fib.pcf 1", "test fib.pcf --machine lazy,net"];
+    for command in runs.iter().map(String::as_str).chain(others) {
+        let options = if command.contains("--tokens") { options.replace("--tokens frame", "") } else { options.into() };
+        let ran = folder.run(&format!("{command} {options}")).succeeds();
+        let ran = ran.says("--arch, --stack, --heap, --target, --board have no effect");
+        assert_eq!(ran.stderr.matches("note:").count(), 1, "{ran:?}");
+    }
+    for command in ["sim fib.pcf 3", "fib.pcf --emit verilog", "test fib.pcf --machine sim --tokens frame -O0"] {
+        folder.run(&format!("{command} --heap 64")).succeeds().says("note: --heap has no effect on frame tokens");
+    }
+    assert!(!folder.run("sim fib.pcf 3 --tokens tree --heap 64").succeeds().stderr.contains("note:"));
+}
+
+#[test]
+fn a_closing_term_with_nothing_before_it_is_not_taken_for_recursion() {
+    for text in ["let f x = x + 1\nf 3\n", "let f x = x\nlet k = 1\nf 3\n"] {
+        let ran = crate::program(text).run("check p.pcf").exits(1).says("`;;`").says("`let main =`");
+        assert!(!ran.stderr.contains("let rec"), "{ran:?}");
+    }
 }

@@ -13,7 +13,9 @@ use rustc_hash::FxHashMap;
 pub type Class = usize;
 
 pub struct Flow {
+    /// The variables come first, then the parameters of functions that have no definition.
     classes: UnionFind<Class>,
+    variables: usize,
     /// The parameters of each class of functions.
     slots: FxHashMap<Class, Vec<Class>>,
 }
@@ -21,7 +23,8 @@ pub struct Flow {
 impl Flow {
     /// `outline` has each definition before the calls that name it.
     pub fn of(cx: &Context, outline: &[&Expr]) -> Self {
-        let mut flow = Self { classes: UnionFind::new(cx.vars.len()), slots: FxHashMap::default() };
+        let mut flow =
+            Self { classes: UnionFind::new(cx.vars.len()), variables: cx.vars.len(), slots: FxHashMap::default() };
         for expr in outline {
             for def in expr.defs().iter().filter(|def| def.is_function()) {
                 flow.slots.insert(def.name.index(), def.params.iter().map(|param| param.index()).collect());
@@ -44,7 +47,13 @@ impl Flow {
         self.classes.len()
     }
 
+    /// Whether the variable existed when the program was analysed.
+    pub fn knows(&self, var: VarId) -> bool {
+        var.index() < self.variables
+    }
+
     pub fn class(&self, var: VarId) -> Class {
+        assert!(self.knows(var), "{var} is newer than the analysis");
         self.classes.find(var.index())
     }
 

@@ -51,7 +51,7 @@ impl Forcer<'_> {
         let forced = (0..args.len()).filter(|&at| args[at].var().is_some_and(|var| self.facts.is_forced(var)));
         for at in forced.chain(self.strictness.needed_positions(function)).collect::<Vec<_>>() {
             let is_new = |var| prelude.iter().any(|&(name, ..)| name == var);
-            if let Some(var) = args[at].var().filter(|&var| !is_new(var) && !self.strictness.laziness.is_word(var)) {
+            if let Some(var) = args[at].var().filter(|&var| !is_new(var) && self.is_lazy(var)) {
                 self.cx.fire(Rule::StrictArgument);
                 let value = self.cx.twin(var);
                 args.iter_mut().filter(|arg| **arg == Atom::Var(var)).for_each(|arg| *arg = Atom::Var(value));
@@ -88,9 +88,15 @@ impl Forcer<'_> {
         }
     }
 
+    /// The variables that this pass has made are all strict.
+    fn is_lazy(&self, var: VarId) -> bool {
+        let laziness = &self.strictness.laziness;
+        laziness.flow.knows(var) && !laziness.is_word(var)
+    }
+
     fn may_fail(&self, expr: &Expr) -> bool {
         expr.descendants().any(|inner| match &inner.form {
-            Form::Atom(atom) => atom.var().is_some_and(|var| !self.strictness.laziness.is_word(var)),
+            Form::Atom(atom) => atom.var().is_some_and(|var| self.is_lazy(var)),
             Form::Op(op, _) => op.can_fault(),
             Form::Call(..) | Form::Extern(..) => true,
             _ => false,

@@ -76,8 +76,11 @@ const PIPELINE: [Stage; 3] = {
     ]
 };
 
+/// On a program of thousands of definitions, each pass would otherwise map a stack of its own and fault it in.
+const SHARED_STACK_BYTES: usize = 64 << 20;
+
 pub fn optimise(program: &Program) -> Rewritten {
-    rewrite_by(&PIPELINE, program)
+    stacker::grow(SHARED_STACK_BYTES, || rewrite_by(&PIPELINE, program))
 }
 
 fn rewrite_by(pipeline: &[Stage], program: &Program) -> Rewritten {

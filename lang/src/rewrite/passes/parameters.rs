@@ -51,7 +51,9 @@ pub fn drop_parameters(cx: &mut Context, body: &mut Expr) {
             dropper.dropped.insert(def.name, dropped);
         }
     }
-    dropper.visit(body);
+    if !dropper.dropped.is_empty() {
+        dropper.visit(body);
+    }
 }
 
 struct Dropper<'a> {

@@ -19,6 +19,7 @@ pub enum Rule {
     Specialise,
     DropParameter,
     Fold,
+    Gather,
     Propagate,
     Sink,
     Distribute,
@@ -32,7 +33,7 @@ pub enum Rule {
 
 impl Rule {
     /// Every rule with its name, in the order of their numbers.
-    const NAMED: [(Self, &str); 18] = [
+    const NAMED: [(Self, &str); 19] = [
         (Self::Eta, "eta"),
         (Self::Unfold, "unfold"),
         (Self::DeadCode, "dead-code"),
@@ -42,6 +43,7 @@ impl Rule {
         (Self::Specialise, "specialise"),
         (Self::DropParameter, "drop-parameter"),
         (Self::Fold, "fold"),
+        (Self::Gather, "gather"),
         (Self::Propagate, "propagate"),
         (Self::Sink, "sink"),
         (Self::Distribute, "distribute"),

@@ -2,6 +2,7 @@
 //!
 //! An operation that faults stays, and so does every operand that is not a literal, since it might fault.
 
+use super::gather::gather;
 use crate::rewrite::Rule;
 use crate::rewrite::analysis::Laziness;
 use crate::rewrite::code::{Atom, Expr, Form};
@@ -43,6 +44,7 @@ impl Folder<'_> {
             }
             _ => {
                 expr.for_children(|child| self.visit(child));
+                gather(self.cx, expr);
                 self.compute(expr);
             }
         });
@@ -91,6 +93,6 @@ fn right_identity(op: Op) -> Option<u64> {
     }
 }
 
-fn commutes(op: Op) -> bool {
-    matches!(op, Op::Add | Op::WrapAdd | Op::Or | Op::Xor | Op::Mul | Op::WrapMul)
+pub(super) fn commutes(op: Op) -> bool {
+    matches!(op, Op::Add | Op::WrapAdd | Op::And | Op::Or | Op::Xor | Op::Mul | Op::WrapMul)
 }

@@ -5,6 +5,7 @@ mod distribute;
 mod flagged;
 mod fold;
 mod force;
+mod gather;
 mod inline;
 mod parameters;
 mod prune;

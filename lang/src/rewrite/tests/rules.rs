@@ -139,6 +139,20 @@ fn constants_are_folded_unless_that_loses_a_fault() {
 }
 
 #[test]
+fn literals_are_gathered_unless_that_changes_a_fault_or_a_node() {
+    Check(Rule::Gather, &[passes::fold])
+        .turns("succ (succ (succ a))", "a + 3")
+        .turns("pred (pred a)", "a - 2")
+        .turns("2 * (3 * slow a)", "6 * slow a")
+        .turns("a ^ 5 ^ 5", "a")
+        .spares("a + 1 - 1")
+        .spares("a * 2 * 0")
+        .spares("a - 4294967295 - 1")
+        .spares("9 - (5 - a)")
+        .spares("(a + 1) @ A + 1");
+}
+
+#[test]
 fn names_for_atoms_are_replaced_unless_they_force_them() {
     Check(Rule::Propagate, &[passes::fold])
         .turns("let !x = a in let y = 2 + 3 in x * y", "a * 5")

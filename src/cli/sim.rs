@@ -6,7 +6,7 @@ use super::outcome::Ending;
 use crate::console::{self, counted};
 use crate::error::{Error, Exit, Result};
 use crate::files::{self, Output};
-use crate::machine::{DEFAULT_CYCLES, Machine};
+use crate::machine::{Machine, default_cycles};
 use crate::{Program, board};
 use goi_lang::Fault;
 use goi_lang::front::Call;
@@ -25,9 +25,9 @@ pub(super) struct Sim {
     program: Option<PathBuf>,
     #[command(flatten)]
     arguments: Arguments,
-    /// End in `timeout` after this many cycles
-    #[arg(long, value_name = "N", default_value_t = DEFAULT_CYCLES, value_parser = limit)]
-    max_cycles: u64,
+    /// End in `timeout` after this many cycles [default: 300,000,000, or fewer for a design that is slow to simulate]
+    #[arg(long, value_name = "N", value_parser = limit)]
+    max_cycles: Option<u64>,
     /// Write a waveform, and beside it a GTKWave save file
     #[arg(long, value_name = "FILE")]
     vcd: Option<PathBuf>,
@@ -72,9 +72,10 @@ impl Sim {
         let call = program.call(&self.arguments.words)?;
         let design = program.design()?;
         let mut module = if self.profile { Module::profiling(design) } else { Module::new(design) };
+        let limit = self.max_cycles.unwrap_or_else(|| default_cycles(&program, &module));
         let report = match &self.vcd {
-            Some(path) => self.draw(&program, &call, &mut module, path, window)?,
-            None => module.call(&call.args, self.max_cycles, &mut program.foreign(&call)),
+            Some(path) => self.draw(&program, &call, &mut module, limit, path, window)?,
+            None => module.call(&call.args, limit, &mut program.foreign(&call)),
         };
 
         let mut figures = json!({ "nodes": report.nodes.iter().map(node_json).collect::<Value>() });
@@ -90,7 +91,7 @@ impl Sim {
             machine: Machine::Sim,
             outcome: report.outcome,
             length: report.cycles,
-            limit: self.max_cycles,
+            limit,
             traffic: &report.links,
             nodes: &report.nodes,
             stopped_at: report.place.and_then(|(_, place)| place.span),
@@ -107,7 +108,15 @@ impl Sim {
         Ok(Window { from, to })
     }
 
-    fn draw(&self, program: &Program, call: &Call, module: &mut Module, path: &Path, window: Window) -> Result<Report> {
+    fn draw(
+        &self,
+        program: &Program,
+        call: &Call,
+        module: &mut Module,
+        limit: u64,
+        path: &Path,
+        window: Window,
+    ) -> Result<Report> {
         if files::is_standard_stream(path) {
             return Err(Error::usage("standard output is for the value, so --vcd needs a file, and cannot be `-`"));
         }
@@ -120,7 +129,7 @@ impl Sim {
         let (design, top) = (program.design()?, program.top());
         let mut record = || {
             let mut waveform = Waveform::new(&mut output.writer, design, &top, Some(program.source()), window)?;
-            let report = module.call_watched(&call.args, self.max_cycles, &mut program.foreign(call), &mut waveform)?;
+            let report = module.call_watched(&call.args, limit, &mut program.foreign(call), &mut waveform)?;
             let save_file = waveform.save_file(&path.file_name().unwrap_or_default().to_string_lossy());
             Ok((report, save_file, waveform.finish()?))
         };

@@ -6,7 +6,7 @@ use crate::Program;
 use crate::board::{self, Level};
 use crate::console::{self, counted};
 use crate::error::{Error, Exit, Result};
-use crate::machine::DEFAULT_CYCLES;
+use crate::machine::default_cycles;
 use goi_boards::simulators::Simulator;
 use goi_hdl::verilog::Call;
 use goi_lang::Fault;
@@ -56,10 +56,11 @@ impl Verify {
         if self.call.arguments.words.is_empty() && !program.checked().parameters.is_empty() && has_tests()? {
             return Ok(program.recorded_tests(self.max_cycles)?.into_iter().map(|(_, call)| call).collect());
         }
-        let (call, limit) = (program.call(&self.call.arguments.words)?, self.max_cycles.unwrap_or(DEFAULT_CYCLES));
-        let (_, recorded) = Module::new(program.design()?).record(&call.args, limit, &mut program.foreign(&call));
+        let (call, mut module) = (program.call(&self.call.arguments.words)?, Module::new(program.design()?));
+        let limit = self.max_cycles.unwrap_or_else(|| default_cycles(program, &module));
+        let (_, recorded) = module.record(&call.args, limit, &mut program.foreign(&call));
         // Only a user who chose the limit wants to wait while a slower simulator reaches it too.
-        if recorded.outcome == Err(Fault::Timeout) && recorded.cycles == DEFAULT_CYCLES && self.max_cycles.is_none() {
+        if recorded.outcome == Err(Fault::Timeout) && recorded.cycles == limit && self.max_cycles.is_none() {
             let message = format!("timeout: `sim` gives no answer in {}", counted(limit, "cycle"));
             return Err(Error::faulted(message + "\nhelp: unless the program never ends, give a larger --max-cycles"));
         }

@@ -16,6 +16,14 @@ fn numbered(count: usize, line: &str) -> String {
 fn a_sum_of_100_000_terms() {
     let text = format!("let main x = x{}", " + x".repeat(99_999));
     capped(&text, "run p.pcf 2").succeeds().prints("200000\n");
+    let text = format!("let main x = x{}", " + 1".repeat(99_999));
+    capped(&text, "sim p.pcf 2").succeeds().prints("100001\n");
+}
+
+#[test]
+fn a_design_too_large_to_compile_names_its_lower_limit() {
+    let text = format!("let main x = ifz x then 7 else x{}", " + x".repeat(29_999));
+    capped(&text, "sim p.pcf 0").succeeds().prints("7\n").says("so the default limit is");
 }
 
 #[test]

@@ -15,7 +15,7 @@ use cranelift_module::Module;
 use rustc_hash::FxHashMap;
 
 /// Beyond this, compiling takes more time and memory than a run is likely to repay.
-const MOST_STEPS: usize = 100_000;
+pub(super) const MOST_STEPS: usize = 100_000;
 
 /// The least work that is worth the risk of a mispredicted branch.
 const WORTH_A_BRANCH: usize = 12;

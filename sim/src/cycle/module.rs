@@ -75,6 +75,11 @@ impl<'d> Module<'d> {
         module
     }
 
+    /// The operations in a cycle, if the design is so large that every cycle is interpreted.
+    pub fn interpreted_operations(&self) -> Option<u64> {
+        self.simulator.interpreted_operations()
+    }
+
     fn reset(&mut self) {
         self.simulator.set("rst", 1);
         self.simulator.tick();

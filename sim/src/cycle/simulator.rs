@@ -1,6 +1,6 @@
 //! Runs any netlist, one clock cycle at a time.
 
-use super::compiled::CompiledLoop;
+use super::compiled::{CompiledLoop, MOST_STEPS};
 use super::program::{Program, Slot};
 use goi_hdl::netlist::{Flat, Netlist, Node, Signal};
 use goi_lang::mask;
@@ -54,6 +54,11 @@ impl Simulator {
         let roots = watched.into_iter().chain(ports.values().copied()).map(|signal| flat.copy_of(signal));
         let program = Program::new(&flat.netlist, &flat.netlist.live(roots));
         Self { flat, ports, program, settled: false, next: Vec::new(), interpreted: 0, loops: FxHashMap::default() }
+    }
+
+    /// The operations in a cycle, if they are too many to compile.
+    pub(super) fn interpreted_operations(&self) -> Option<u64> {
+        Some(self.program.steps.len()).filter(|&steps| steps > MOST_STEPS).map(|steps| steps as u64)
     }
 
     fn slot(&self, signal: Signal) -> Slot {

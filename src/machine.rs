@@ -1,13 +1,12 @@
 //! Every machine that runs in this process, behind one interface.
 
 use crate::Program;
-use crate::console::{self, counted};
 use crate::error::Result;
 use goi_lang::front::Call;
 use goi_lang::{Fault, Outcome};
 use goi_machines::Tokens;
 use goi_machines::sic::Network;
-use goi_sim::cycle::Module;
+use goi_sim::cycle::{Module, is_huge};
 use goi_sim::{Foreign, Run, terms, tokens};
 
 /// Enough for any run that takes seconds, and few enough that an endless one stops in about as long.
@@ -15,8 +14,8 @@ pub(crate) const DEFAULT_STEPS: u64 = 500_000_000;
 const DEFAULT_CYCLES: u64 = 300_000_000;
 /// A token unit takes several times as long to simulate.
 const DEFAULT_TREE_CYCLES: u64 = 100_000_000;
-/// What the interpreter gets through in some seconds.
-const DEFAULT_OPERATIONS: u64 = 2_000_000_000;
+/// A huge design is interpreted.
+const DEFAULT_HUGE_CYCLES: u64 = 1_000_000;
 /// A run that is expected not to end is given up after this long.
 const ENDLESS: u64 = 1_000_000;
 
@@ -83,21 +82,12 @@ impl Machine {
 }
 
 /// The default limit for a simulation that may be endless. It depends on the design, and never on the host's speed.
-pub(crate) fn default_cycles(program: &Program, module: &Module) -> u64 {
-    if let Some(operations) = module.interpreted_operations() {
-        let cycles = DEFAULT_OPERATIONS / operations;
-        console::note(format!(
-            "note: this design has {} in a cycle, so the default limit is {}; \
-             --max-cycles raises it, and `--arch cores` makes a far smaller design",
-            counted(operations, "operation"),
-            counted(cycles, "cycle"),
-        ));
-        cycles
-    } else if program.settings().lowering.tokens == Tokens::Tree {
-        DEFAULT_TREE_CYCLES
-    } else {
-        DEFAULT_CYCLES
-    }
+pub(crate) fn default_cycles(program: &Program) -> Result<u64> {
+    Ok(match program.settings().lowering.tokens {
+        _ if is_huge(program.design()?) => DEFAULT_HUGE_CYCLES,
+        Tokens::Tree => DEFAULT_TREE_CYCLES,
+        Tokens::Frame => DEFAULT_CYCLES,
+    })
 }
 
 pub(crate) fn interpret(network: &Network) -> Runner<'_> {

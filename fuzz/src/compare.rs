@@ -246,7 +246,9 @@ impl Trial<'_> {
             return Ok(());
         };
         design.netlist.verify().map_err(|error| error.to_string())?;
-        let mut module = cycle::Module::new(&design);
+        // Every fifth is simulated as a huge design would be.
+        let is_sparse = network.interface.width.bits().is_multiple_of(5);
+        let mut module = if is_sparse { cycle::Module::sparse(&design) } else { cycle::Module::new(&design) };
         let mut recorded = Vec::new();
         for (call, work) in self.calls.iter().zip(work) {
             let run = work.map(|work| module.record(call.args, CYCLES * work, &mut terms::models(self.checked)));

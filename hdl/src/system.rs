@@ -44,6 +44,8 @@ pub struct NodeProbes {
     pub stores: Vec<StoreProbe>,
     /// Registers for waveforms, under their source names.
     pub watched: Vec<(String, Signal)>,
+    /// Registers whose new value matters only in a cycle where one of these flags is set.
+    pub writers: Vec<(Signal, Vec<Signal>)>,
 }
 
 /// A stack or a heap.

@@ -72,7 +72,7 @@ impl Sim {
         let call = program.call(&self.arguments.words)?;
         let design = program.design()?;
         let mut module = if self.profile { Module::profiling(design) } else { Module::new(design) };
-        let limit = self.max_cycles.unwrap_or_else(|| default_cycles(&program, &module));
+        let limit = self.max_cycles.unwrap_or(default_cycles(&program)?);
         let report = match &self.vcd {
             Some(path) => self.draw(&program, &call, &mut module, limit, path, window)?,
             None => module.call(&call.args, limit, &mut program.foreign(&call)),

@@ -57,7 +57,7 @@ impl Verify {
             return Ok(program.recorded_tests(self.max_cycles)?.into_iter().map(|(_, call)| call).collect());
         }
         let (call, mut module) = (program.call(&self.call.arguments.words)?, Module::new(program.design()?));
-        let limit = self.max_cycles.unwrap_or_else(|| default_cycles(program, &module));
+        let limit = self.max_cycles.unwrap_or(default_cycles(program)?);
         let (_, recorded) = module.record(&call.args, limit, &mut program.foreign(&call));
         // Only a user who chose the limit wants to wait while a slower simulator reaches it too.
         if recorded.outcome == Err(Fault::Timeout) && recorded.cycles == limit && self.max_cycles.is_none() {

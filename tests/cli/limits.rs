@@ -21,9 +21,9 @@ fn a_sum_of_100_000_terms() {
 }
 
 #[test]
-fn a_design_too_large_to_compile_names_its_lower_limit() {
-    let text = format!("let main x = ifz x then 7 else x{}", " + x".repeat(29_999));
-    capped(&text, "sim p.pcf 0").succeeds().prints("7\n").says("so the default limit is");
+fn a_huge_circuit_is_simulated_to_its_answer() {
+    let text = format!("let main x = x{}", " + x".repeat(29_999));
+    capped(&text, "sim p.pcf 2").succeeds().prints("60000\n");
 }
 
 #[test]

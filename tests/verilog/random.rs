@@ -168,6 +168,25 @@ fn the_compiled_loop_agrees_with_the_interpreter() {
 }
 
 #[test]
+fn the_sparse_simulator_agrees_with_the_interpreter() {
+    for seed in 0..40 {
+        let netlist = netlist(seed, 20 + 4 * seed as usize);
+        let (mut plain, mut sparse) = (Simulator::new(&netlist), Simulator::new(&netlist));
+        sparse.make_sparse();
+        for round in 0..60 {
+            let values = inputs(seed * 100 + round, &netlist);
+            // A signal that was read stays awake, so most are read only at the end.
+            let seen = || netlist.nodes.keys().step_by(if round < 50 { 17 } else { 1 });
+            let [expected, found] = [&mut plain, &mut sparse].map(|simulator| {
+                apply(simulator, &netlist, &values);
+                (simulator.run_until("stop", round % 7), seen().map(|signal| simulator.get(signal)).collect::<Vec<_>>())
+            });
+            assert_eq!(expected, found, "seed {seed}, round {round}");
+        }
+    }
+}
+
+#[test]
 fn icarus_agrees_with_the_interpreter_and_verilator_has_no_warning() {
     const CYCLES: u64 = 40;
     let (mut designs, mut bench, mut expected) = (String::new(), String::new(), Vec::new());

@@ -55,11 +55,11 @@ impl Architecture for Circuits<'_> {
         builder.connect_arithmetic(&mut given);
         let (stores, stack_full) = builder.connect_stacks(&mut given);
         let (answer, externs) = builder.connect_ports(&mut given);
-        builder.drive_registers();
+        let writers = builder.drive_registers();
         let stop = builder.n.or(socket.clear, faulted);
         let fault = builder.record_faults(stack_full, stop);
         builder.control.drive(builder.n, stop);
-        let probes = builder.probes(name, stores);
+        let probes = builder.probes(name, stores, writers);
         builder.control.datapath.connect_sources(builder.n);
         Ok(Engine { answer, fault, externs, probes })
     }
@@ -104,7 +104,8 @@ impl Builder<'_> {
     }
 
     /// A register takes any value wherever no state needs it, which leaves many with no enable and few sources.
-    fn drive_registers(&mut self) {
+    /// Gives `NodeProbes::writers`.
+    fn drive_registers(&mut self) -> Vec<(Signal, Vec<Signal>)> {
         let schedule = self.schedule;
         let register_of = |var| schedule.register_of(var);
         let needed: PrimaryMap<StateId, BTreeSet<RegisterId>> =
@@ -115,6 +116,7 @@ impl Builder<'_> {
             ever_held.extend(needed[leaf.next].iter().filter(|&&register| schedule.write(leaf, register).is_none()));
         }
 
+        let mut written_by = Vec::new();
         for (id, register) in &schedule.registers {
             let states = writers.get(&id).map_or(&[][..], Vec::as_slice);
             let write = |leaf: &Leaf| schedule.write(leaf, id);
@@ -133,9 +135,12 @@ impl Builder<'_> {
             if schedule.record_top.map(register_of) == Some(id) {
                 let zero = self.n.constant(0, register.bits);
                 next = self.n.mux(self.socket.clear, zero, next);
+            } else {
+                written_by.push((own, states.iter().map(|&state| self.control.active[state]).collect()));
             }
             self.n.drive(own, next);
         }
+        written_by
     }
 
     /// Each check has a flip-flop of its own, so that a carry has no further to go. They are read in the next cycle,
@@ -170,7 +175,12 @@ impl Builder<'_> {
         self.n.first_of(&cases, none)
     }
 
-    fn probes(&mut self, name: String, stores: Vec<crate::StoreProbe>) -> NodeProbes {
+    fn probes(
+        &mut self,
+        name: String,
+        stores: Vec<crate::StoreProbe>,
+        writers: Vec<(Signal, Vec<Signal>)>,
+    ) -> NodeProbes {
         let states = &self.schedule.states;
         let bits = bits_for(states.len() as u64 - 1);
         let numbers = states.keys().map(|id| (self.control.active[id], self.n.constant(id.index() as u64, bits)));
@@ -201,6 +211,7 @@ impl Builder<'_> {
                 .collect(),
             calls,
             stores,
+            writers,
             watched: self
                 .schedule
                 .registers

@@ -42,6 +42,7 @@ pub fn engine(n: &mut Netlist, socket: &Socket<'_>, network: &Network, lines: &[
         calls: marks.map(|(address, span)| CallProbe { flag, place: Some(address), span }).collect(),
         stores: core.stores,
         watched: [variables, core.watched].concat(),
+        writers: Vec::new(),
     };
     Engine { answer: (socket.machine == 0).then_some(core.answer), fault: core.fault, externs: core.externs, probes }
 }

@@ -137,6 +137,7 @@ impl Architecture for Circuits<'_> {
             calls: table.marks.iter().map(|&(row, span)| CallProbe { flag, place: Some(row), span }).collect(),
             stores: unit.stores,
             watched: unit.watched,
+            writers: Vec::new(),
         };
         Ok(Engine {
             answer: (socket.machine == 0).then(|| (rom.doing(n, Action::Finish), unit.word)),

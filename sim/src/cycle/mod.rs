@@ -7,10 +7,11 @@ mod module;
 mod profile;
 mod program;
 mod simulator;
+mod sparse;
 mod waveform;
 
 pub use meters::{NodeReport, StoreReport};
-pub use module::{Module, Report};
+pub use module::{Module, Report, is_huge};
 pub use profile::{FunctionProfile, Profile};
 pub use simulator::{Probe, Simulator};
 pub use waveform::{Waveform, Window};

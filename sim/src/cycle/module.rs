@@ -1,10 +1,11 @@
 //! Calls a design through its ports, and stands in for the hardware behind its foreign functions.
 
+use super::compiled::MOST_STEPS;
 use super::meters::{Meters, NodeReport};
 use super::profile::{Profile, Profiler};
 use super::{Simulator, Waveform};
 use crate::{Foreign, Traffic};
-use goi_hdl::netlist::Signal;
+use goi_hdl::netlist::{Netlist, Node, Signal};
 use goi_hdl::verilog::{Call, Exchange};
 use goi_hdl::{Design, ExternNames, Place};
 use goi_lang::{ExternId, Fault, Outcome};
@@ -40,18 +41,26 @@ pub struct Module<'d> {
 
 impl<'d> Module<'d> {
     pub fn new(design: &'d Design) -> Self {
-        Self::build(design, false)
+        Self::build(design, false, is_huge(design))
     }
 
     /// A slightly slower module, whose reports have a profile.
     pub fn profiling(design: &'d Design) -> Self {
-        Self::build(design, true)
+        Self::build(design, true, is_huge(design))
     }
 
-    fn build(design: &'d Design, is_profiling: bool) -> Self {
+    /// A module that is simulated in the way of a huge design, whatever its size.
+    pub fn sparse(design: &'d Design) -> Self {
+        Self::build(design, false, true)
+    }
+
+    fn build(design: &'d Design, is_profiling: bool, is_sparse: bool) -> Self {
         let interface = &design.interface;
         let externs: Vec<_> = interface.externs.keys().map(|id| (id, ExternNames::of(interface, id))).collect();
         let mut netlist = design.netlist.clone();
+        if is_sparse {
+            hold_idle_registers(&mut netlist, design);
+        }
         let needs_us =
             |name: &str| name == "out_valid" || name.ends_with("_req_valid") || name.ends_with("_resp_valid");
         let ports = netlist.inputs.iter().chain(&netlist.outputs);
@@ -66,6 +75,9 @@ impl<'d> Module<'d> {
         watched.extend(design.links.iter().flat_map(|link| &link.channel.data));
         let mut simulator = Simulator::watching(&netlist, watched);
         let profiler = is_profiling.then(|| Profiler::fit(&mut simulator, design));
+        if is_sparse {
+            simulator.make_sparse();
+        }
         simulator.set("out_ready", 1);
         for (_, names) in &externs {
             simulator.set(&*names.request_ready, 1);
@@ -73,11 +85,6 @@ impl<'d> Module<'d> {
         let mut module = Self { design, simulator, attention, externs, meters, profiler };
         module.reset();
         module
-    }
-
-    /// The operations in a cycle, if the design is so large that every cycle is interpreted.
-    pub fn interpreted_operations(&self) -> Option<u64> {
-        self.simulator.interpreted_operations()
     }
 
     fn reset(&mut self) {
@@ -218,5 +225,19 @@ impl<'d> Module<'d> {
             profile: self.profiler.as_ref().map(|profiler| profiler.take(simulator, design)),
             abandoned: abandoned.is_some(),
         }
+    }
+}
+
+/// Whether the design is too large to compile to the host's code.
+pub fn is_huge(design: &Design) -> bool {
+    design.netlist.nodes.len() > MOST_STEPS
+}
+
+/// A register with no enable takes junk in every cycle, which would keep all the logic before it awake.
+fn hold_idle_registers(n: &mut Netlist, design: &Design) {
+    for (register, writers) in design.nodes.iter().flat_map(|node| &node.writers) {
+        let Node::Register(id) = n.nodes[*register].0 else { unreachable!("only registers have writers") };
+        let is_written = n.any(writers);
+        n.registers[id].next = n.registers[id].next.map(|next| n.mux(is_written, next, *register));
     }
 }

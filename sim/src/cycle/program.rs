@@ -1,4 +1,4 @@
-//! A netlist as a few kinds of step on one array of words, which the interpreter and the compiled loop share.
+//! A netlist as a few kinds of step on one array of words, which the interpreters and the compiled loop share.
 
 use cranelift_entity::{EntityRef, EntitySet};
 use goi_hdl::netlist::{Memory, MemoryKind, Netlist, Node, Signal};
@@ -47,6 +47,32 @@ pub(super) struct Step {
     pub to: Slot,
     /// The bits of the result or, for a `Carry`, of the operands.
     pub mask: u64,
+}
+
+impl Step {
+    #[inline]
+    pub fn value(self, words: &[u64]) -> u64 {
+        let Self { op, mask, .. } = self;
+        let at = |slot: Slot| words[slot as usize];
+        let amount = |slot: Slot| at(slot).min(64) as u32;
+        match op {
+            Op::And(a, b) => at(a) & at(b),
+            Op::Or(a, b) => at(a) | at(b),
+            Op::Xor(a, b) => at(a) ^ at(b),
+            Op::Sum(a, b, carry) => at(a).wrapping_add(at(b)).wrapping_add(at(carry)) & mask,
+            Op::Carry(a, b, carry) => {
+                u64::from(u128::from(at(a)) + u128::from(at(b)) + u128::from(at(carry)) > u128::from(mask))
+            }
+            Op::Multiply(a, b) => at(a) * at(b),
+            Op::Eq(a, b) => u64::from(at(a) == at(b)),
+            Op::Mux(select, set, clear) => at(if at(select) != 0 { set } else { clear }),
+            Op::Slice(a, low) => at(a) >> low & mask,
+            Op::Concat(upper, lower, low_bits) => at(upper) << low_bits | at(lower),
+            Op::Shl(a, by) => at(a).unbounded_shl(amount(by)) & mask,
+            Op::Shr(a, by) => at(a).unbounded_shr(amount(by)),
+            Op::Load { base, index } => at(base + at(index) as Slot),
+        }
+    }
 }
 
 /// At an edge where `enable` is set, `data` goes into the array at `base`.
@@ -196,42 +222,29 @@ impl Program {
 
     /// Computes all the logic from the registers and inputs.
     pub fn settle(&mut self) {
-        let words = &mut self.words[..];
-        for &Step { op, to, mask } in &self.steps {
-            let at = |slot: Slot| words[slot as usize];
-            let amount = |slot: Slot| at(slot).min(64) as u32;
-            words[to as usize] = match op {
-                Op::And(a, b) => at(a) & at(b),
-                Op::Or(a, b) => at(a) | at(b),
-                Op::Xor(a, b) => at(a) ^ at(b),
-                Op::Sum(a, b, carry) => at(a).wrapping_add(at(b)).wrapping_add(at(carry)) & mask,
-                Op::Carry(a, b, carry) => {
-                    u64::from(u128::from(at(a)) + u128::from(at(b)) + u128::from(at(carry)) > u128::from(mask))
-                }
-                Op::Multiply(a, b) => at(a) * at(b),
-                Op::Eq(a, b) => u64::from(at(a) == at(b)),
-                Op::Mux(select, set, clear) => at(if at(select) != 0 { set } else { clear }),
-                Op::Slice(a, low) => at(a) >> low & mask,
-                Op::Concat(upper, lower, low_bits) => at(upper) << low_bits | at(lower),
-                Op::Shl(a, by) => at(a).unbounded_shl(amount(by)) & mask,
-                Op::Shr(a, by) => at(a).unbounded_shr(amount(by)),
-                Op::Load { base, index } => at(base + at(index) as Slot),
-            };
+        for step in &self.steps {
+            self.words[step.to as usize] = step.value(&self.words);
         }
     }
 
     /// Takes a rising edge, after `settle`. `next` is working space.
     pub fn commit(&mut self, next: &mut Vec<u64>) {
+        self.store();
+        let words = &mut self.words[..];
+        next.clear();
+        next.extend(self.latches.iter().map(|&(_, from)| words[from as usize]));
+        for (&(register, _), &value) in self.latches.iter().zip(next.iter()) {
+            words[register as usize] = value;
+        }
+    }
+
+    /// The part of an edge that writes to arrays.
+    pub fn store(&mut self) {
         let words = &mut self.words[..];
         for &Store { enable, base, index, data } in &self.stores {
             if words[enable as usize] != 0 {
                 words[base as usize + words[index as usize] as usize] = words[data as usize];
             }
-        }
-        next.clear();
-        next.extend(self.latches.iter().map(|&(_, from)| words[from as usize]));
-        for (&(register, _), &value) in self.latches.iter().zip(next.iter()) {
-            words[register as usize] = value;
         }
     }
 }

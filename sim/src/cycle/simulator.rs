@@ -1,7 +1,8 @@
 //! Runs any netlist, one clock cycle at a time.
 
-use super::compiled::{CompiledLoop, MOST_STEPS};
+use super::compiled::CompiledLoop;
 use super::program::{Program, Slot};
+use super::sparse::Sparse;
 use goi_hdl::netlist::{Flat, Netlist, Node, Signal};
 use goi_lang::mask;
 use rustc_hash::FxHashMap;
@@ -32,6 +33,8 @@ pub struct Simulator {
     flat: Flat,
     ports: FxHashMap<String, Signal>,
     program: Program,
+    /// Runs the program in place of the plain interpreter and the compiled loops.
+    sparse: Option<Sparse>,
     settled: bool,
     next: Vec<u64>,
     /// The edges that `run_until` has interpreted.
@@ -53,12 +56,14 @@ impl Simulator {
         let flat = netlist.flatten();
         let roots = watched.into_iter().chain(ports.values().copied()).map(|signal| flat.copy_of(signal));
         let program = Program::new(&flat.netlist, &flat.netlist.live(roots));
-        Self { flat, ports, program, settled: false, next: Vec::new(), interpreted: 0, loops: FxHashMap::default() }
+        let (next, loops) = Default::default();
+        Self { flat, ports, program, sparse: None, settled: false, next, interpreted: 0, loops }
     }
 
-    /// The operations in a cycle, if they are too many to compile.
-    pub(super) fn interpreted_operations(&self) -> Option<u64> {
-        Some(self.program.steps.len()).filter(|&steps| steps > MOST_STEPS).map(|steps| steps as u64)
+    /// From now on, computes only what a cycle needs and what has changed. That pays in a huge netlist.
+    pub fn make_sparse(&mut self) {
+        self.loops.clear();
+        self.sparse = Some(Sparse::new(&mut self.program));
     }
 
     fn slot(&self, signal: Signal) -> Slot {
@@ -72,27 +77,40 @@ impl Simulator {
         let (slot, (node, width)) = (self.slot(signal), self.flat.netlist.nodes[self.flat.copy_of(signal)]);
         assert!(matches!(node, Node::Input(_) | Node::Register(_)), "{signal} is neither an input nor a register");
         let before = std::mem::replace(&mut self.program.words[slot as usize], value & mask(width));
-        self.settled &= before == value & mask(width);
+        if before != value & mask(width) {
+            self.settled = false;
+            self.sparse.iter_mut().for_each(|sparse| sparse.note_change(slot));
+        }
     }
 
     /// The value just before the next edge.
     #[track_caller]
     pub fn get(&mut self, probe: impl Probe) -> u64 {
         self.settle();
-        self.program.words[self.slot(probe.signal(self)) as usize]
+        let slot = self.slot(probe.signal(self));
+        if let Some(sparse) = &mut self.sparse {
+            sparse.watch(&mut self.program, slot);
+        }
+        self.program.words[slot as usize]
     }
 
     /// Brings the logic up to date. `get` and `tick` do so when they must.
     pub fn settle(&mut self) {
         if !std::mem::replace(&mut self.settled, true) {
-            self.program.settle();
+            match &mut self.sparse {
+                Some(sparse) => sparse.settle(&mut self.program),
+                None => self.program.settle(),
+            }
         }
     }
 
     /// Takes one rising edge.
     pub fn tick(&mut self) {
         self.settle();
-        self.program.commit(&mut self.next);
+        match &mut self.sparse {
+            Some(sparse) => sparse.commit(&mut self.program),
+            None => self.program.commit(&mut self.next),
+        }
         self.settled = false;
     }
 
@@ -118,11 +136,13 @@ impl Simulator {
     /// Compiles the loop of `run_until` now, and not when a run turns out to be long. Tells whether that could be done.
     pub fn compile(&mut self, stop: impl Probe) -> bool {
         let stop = self.slot(stop.signal(self));
-        self.loops.entry(stop).or_insert_with(|| CompiledLoop::new(&self.program, stop)).is_some()
+        self.sparse.is_none()
+            && self.loops.entry(stop).or_insert_with(|| CompiledLoop::new(&self.program, stop)).is_some()
     }
 
     /// Starts to count, for each value of `index`, the edges at which `enable` is set.
     pub(super) fn tally(&mut self, enable: Signal, index: Signal) -> Tally {
+        assert!(self.sparse.is_none(), "tallies come before `make_sparse`");
         let bits = self.flat.netlist.width(self.flat.copy_of(index));
         let base = self.program.add_tally(self.slot(enable), self.slot(index), bits) as usize;
         self.settled = false;

@@ -176,6 +176,11 @@ impl Op {
         matches!(self, Self::Eq | Self::Ne | Self::Lt | Self::Le | Self::Gt | Self::Ge)
     }
 
+    pub fn commutes(self) -> bool {
+        use Op::*;
+        matches!(self, Add | WrapAdd | Mul | WrapMul | And | Or | Xor | Eq | Ne)
+    }
+
     /// The comparison that holds when this one does not.
     pub fn negated(self) -> Self {
         match self {

@@ -56,9 +56,9 @@ impl Verify {
         if self.call.arguments.words.is_empty() && !program.checked().parameters.is_empty() && has_tests()? {
             return Ok(program.recorded_tests(self.max_cycles)?.into_iter().map(|(_, call)| call).collect());
         }
-        let (call, mut module) = (program.call(&self.call.arguments.words)?, Module::new(program.design()?));
+        let call = program.call(&self.call.arguments.words)?;
         let limit = self.max_cycles.unwrap_or(default_cycles(program)?);
-        let (_, recorded) = module.record(&call.args, limit, &mut program.foreign(&call));
+        let (_, recorded) = Module::new(program.design()?).record(&call.args, limit, &mut program.foreign(&call));
         // Only a user who chose the limit wants to wait while a slower simulator reaches it too.
         if recorded.outcome == Err(Fault::Timeout) && recorded.cycles == limit && self.max_cycles.is_none() {
             let message = format!("timeout: `sim` gives no answer in {}", counted(limit, "cycle"));

@@ -22,7 +22,7 @@ fn simpler((op, a, b): Computation, width: Width) -> Simpler {
     match (op, a, b) {
         // A fault stays in the code, to happen when it is reached.
         (_, Word(x), Word(y)) => op.apply(width, x, y).map_or(Computes((op, a, b)), |word| Is(Word(word))),
-        (Add | Mul | WrapAdd | WrapMul | And | Or | Xor | Eq | Ne, Word(_), _) => simpler((op, b, a), width),
+        (_, Word(_), _) if op.commutes() => simpler((op, b, a), width),
         (Add | Sub | WrapAdd | WrapSub | Or | Xor | Shl | Shr, _, Word(0)) | (Mul | WrapMul | Div, _, Word(1)) => Is(a),
         (Mul | WrapMul | And, _, Word(0)) | (Rem, _, Word(1)) | (Sub | Shl | Shr, Word(0), _) => Is(Word(0)),
         (Shl | Shr, _, Word(amount)) if amount >= u64::from(width.bits()) => Is(Word(0)),

@@ -55,8 +55,7 @@ impl Writer {
             let test = self.test(op, a, b);
             return self.set_unless(test, to, (Some(0), 1));
         }
-        let commutes = matches!(op, Add | WrapAdd | Mul | WrapMul | And | Or | Xor);
-        let (a, b) = if commutes && matches!(a, Operand::Word(_)) { (b, a) } else { (a, b) };
+        let (a, b) = if op.commutes() && matches!(a, Operand::Word(_)) { (b, a) } else { (a, b) };
         let a = self.in_slot(a);
         let opcode = match (op, b) {
             (Mul | WrapMul, Operand::Word(factor @ 2..)) if additions_for(factor) <= MOST_ADDITIONS => {

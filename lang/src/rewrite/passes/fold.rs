@@ -2,7 +2,7 @@
 //!
 //! An operation that faults stays, and so does every operand that is not a literal, since it might fault.
 
-use super::gather::gather;
+use super::gather::{Step, gather};
 use crate::rewrite::Rule;
 use crate::rewrite::analysis::Laziness;
 use crate::rewrite::code::{Atom, Expr, Form};
@@ -64,17 +64,18 @@ impl Folder<'_> {
                     self.fold_to_part(expr, if condition == 0 { 2 } else { 1 });
                 }
             }
-            Form::Op(op, operands) => match operands.each_ref().map(Expr::word) {
-                [Some(left), Some(right)] => {
-                    if let Ok(word) = op.apply(self.cx.width, left, right) {
-                        self.cx.fire(Rule::Fold);
-                        expr.form = Form::Atom(Atom::Word(word));
-                    }
+            Form::Op(op, operands) => {
+                if let [Some(left), Some(right)] = operands.each_ref().map(Expr::word)
+                    && let Ok(word) = op.apply(self.cx.width, left, right)
+                {
+                    self.cx.fire(Rule::Fold);
+                    expr.form = Form::Atom(Atom::Word(word));
+                } else if let Some(step) = Step::of(expr)
+                    && right_identity(step.op) == Some(step.literal)
+                {
+                    self.fold_to_part(expr, step.operand_at);
                 }
-                [None, Some(right)] if right_identity(*op) == Some(right) => self.fold_to_part(expr, 0),
-                [Some(left), None] if commutes(*op) && right_identity(*op) == Some(left) => self.fold_to_part(expr, 1),
-                _ => {}
-            },
+            }
             _ => {}
         }
     }
@@ -91,8 +92,4 @@ fn right_identity(op: Op) -> Option<u64> {
         Op::Mul | Op::WrapMul | Op::Div => Some(1),
         _ => None,
     }
-}
-
-pub(super) fn commutes(op: Op) -> bool {
-    matches!(op, Op::Add | Op::WrapAdd | Op::And | Op::Or | Op::Xor | Op::Mul | Op::WrapMul)
 }

@@ -2,7 +2,6 @@
 //!
 //! The one step faults exactly when either of the two would. `fold` calls this, from the innermost operator outwards.
 
-use super::fold::commutes;
 use crate::rewrite::Rule;
 use crate::rewrite::code::{Atom, Expr, Form};
 use crate::rewrite::context::Context;
@@ -23,18 +22,18 @@ pub(super) fn gather(cx: &mut Context, expr: &mut Expr) {
 }
 
 /// An operator with a literal on its right, or on either side if it commutes.
-struct Step {
-    op: Op,
-    operand_at: usize,
-    literal: u64,
+pub(super) struct Step {
+    pub op: Op,
+    pub operand_at: usize,
+    pub literal: u64,
 }
 
 impl Step {
-    fn of(expr: &Expr) -> Option<Self> {
+    pub fn of(expr: &Expr) -> Option<Self> {
         let Form::Op(op, operands) = &expr.form else { return None };
         match operands.each_ref().map(Expr::word) {
             [None, Some(literal)] => Some(Self { op: *op, operand_at: 0, literal }),
-            [Some(literal), None] if commutes(*op) => Some(Self { op: *op, operand_at: 1, literal }),
+            [Some(literal), None] if op.commutes() => Some(Self { op: *op, operand_at: 1, literal }),
             _ => None,
         }
     }
